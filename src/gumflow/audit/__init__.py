@@ -1,0 +1,1 @@
+"""The MLflow store and registry. The only package that imports MLflow."""

@@ -1,0 +1,24 @@
+"""The `gumflow` command. Commands import what they need when they run, so that it starts fast."""
+
+import sys
+
+import typer
+
+from gumflow.errors import GumflowError
+
+app = typer.Typer(
+    no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None
+)
+
+
+@app.callback()
+def _gumflow() -> None:
+    """Virtual measurements with a GUM uncertainty."""
+
+
+def main() -> None:
+    try:
+        app()
+    except GumflowError as error:
+        print(error, file=sys.stderr)
+        sys.exit(error.exit_status)

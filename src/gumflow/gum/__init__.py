@@ -1,0 +1,1 @@
+"""The GUM's own numerics: conformity decisions and rounding."""

@@ -1,0 +1,7 @@
+"""What the user declares."""
+
+from gumflow.plan.data import Data, Source
+from gumflow.plan.loading import load_plan, plan_as_yaml
+from gumflow.plan.plan import Decision, Measurand, Method, Model, Plan
+
+__all__ = ["Data", "Decision", "Measurand", "Method", "Model", "Plan", "Source", "load_plan", "plan_as_yaml"]
