@@ -1,25 +1,153 @@
 """The `data` section of a plan."""
 
-from typing import Literal, Self
+import re
+import zoneinfo
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, field_validator, model_validator
 
 from gumflow.plan.section import PlanPath, Section
 
 
-class Source(Section):
+def _listed(given: Any) -> Any:
+    return [given] if isinstance(given, str | int | float) else given
+
+
+def _one_group(pattern: str) -> str:
+    try:
+        groups = re.compile(pattern).groups
+    except re.error as error:
+        raise ValueError(f"{pattern!r} is no regular expression: {error}.") from None
+    if groups != 1:
+        raise ValueError(rf"{pattern!r} needs one group in brackets for the id, as in 'cycle_(\d+)'.")
+    return pattern
+
+
+Words = Annotated[list[str], BeforeValidator(_listed)]
+Steps = Annotated[list[Annotated[int, Field(ge=1, le=1000)]], BeforeValidator(_listed)]
+Duplicates = Literal["first", "last"]
+Feature = Literal["mean", "sd", "min", "max", "integral", "slope"]
+
+EVERY_COLUMN = "*"
+
+
+class Reading(Section):
+    """How a file is read. What is not given is detected."""
+
+    encoding: str | None = None
+    delimiter: Literal[",", ";", "|", "tab", "blanks"] | None = None
+    decimal: Literal[".", ","] | None = None
+    day_first: bool | None = None
+    timezone: str | None = None
+    sheet: str | None = None
+    header_line: int | None = Field(None, ge=0, le=10_000)
+    units_row: bool | None = None
+    footer_lines: int | None = Field(None, ge=0)
+    short_rows: Literal["refuse", "pad"] = "refuse"
+    id_field: str | None = Field(None, pattern=r"^K00\d\d$")
+
+    @field_validator("encoding")
+    @classmethod
+    def _known_encoding(cls, name: str | None) -> str | None:
+        try:
+            if name is not None:
+                "".encode(name)
+        except LookupError:
+            raise ValueError(f"unknown encoding {name!r}. Examples: utf-8, cp1252, cp1251, gbk.") from None
+        return name
+
+    @field_validator("timezone")
+    @classmethod
+    def _known_zone(cls, name: str | None) -> str | None:
+        try:
+            return name and zoneinfo.ZoneInfo(name).key
+        except (KeyError, ValueError, OSError):
+            raise ValueError(f"unknown time zone {name!r}. Examples: UTC, Europe/Berlin.") from None
+
+    def reading(self) -> "Reading":
+        """The reading options alone, without the path or query of a section that extends them."""
+        return Reading(**{key: getattr(self, key) for key in Reading.model_fields})
+
+
+class Source(Reading):
+    path: PlanPath | None = None
+    sql: str | None = None
+    url_env: str | None = None
+    part_id: str | None = None
+    role: Literal["process", "measurements"] | None = None
+    duplicates: Duplicates | None = None
+
+    @model_validator(mode="after")
+    def _file_or_query(self) -> Self:
+        if (self.path is None) == (self.sql is None):
+            raise ValueError("a source needs either path, or sql with url_env.")
+        if (self.sql is None) != (self.url_env is None):
+            raise ValueError("sql and url_env go together: url_env names the variable that holds the URL.")
+        if self.url_env is not None and not self.url_env.isidentifier():
+            raise ValueError("url_env is the name of an environment variable, not the URL itself.")
+        return self
+
+
+class TraceOptions(Reading):
+    """How traces are read and reduced. A model keeps these, so they hold no path."""
+
+    time: str
+    part_id: str | None = None
+    id_pattern: Annotated[str, AfterValidator(_one_group)] | None = None
+    signals: Words | None = None
+    phase: str | None = None
+    features: list[Feature] = Field(["mean", "sd", "min", "max", "integral", "slope"], min_length=1)
+    segments: int = Field(3, ge=0, le=100)
+
+
+class Traces(TraceOptions):
     path: PlanPath
+
+
+class Range(Section):
+    min: float | None = None
+    max: float | None = None
+
+    @model_validator(mode="after")
+    def _in_order(self) -> Self:
+        if self.min is not None and self.max is not None and self.min > self.max:
+            raise ValueError(f"min {self.min} is above max {self.max}.")
+        return self
 
 
 class Data(Section):
     sources: list[Source] = Field(min_length=1)
     part_id: str | None = None
     time: str | None = None
+    clock: str | None = None
     validation: Literal["auto", "forward", "grouped", "random"] = "auto"
     group: str | None = None
+    duplicates: Duplicates | None = None
+    traces: Traces | None = None
+    inputs: Words | None = None
+    ignore: Words = []
+    keep: Words = []
+    categorical: Words = []
+    lags: dict[str, Steps] = {}
+    missing: dict[str, Words] = {}
+    ranges: dict[str, Range] = {}
+    max_missing: float = Field(0.5, ge=0, lt=1)
+    suite: PlanPath | None = None
+
+    @field_validator("missing", mode="before")
+    @classmethod
+    def _a_list_is_for_every_column(cls, given: Any) -> Any:
+        return given if isinstance(given, dict) else {EVERY_COLUMN: given}
 
     @model_validator(mode="after")
-    def _grouped_needs_a_group(self) -> Self:
+    def _consistent(self) -> Self:
         if self.validation == "grouped" and self.group is None:
             raise ValueError("validation 'grouped' needs data.group, the column that names a part's lot.")
+        if self.clock is not None and self.time is None:
+            raise ValueError("clock needs data.time, the column with the date.")
+        if self.traces is not None and self.part_id is None:
+            raise ValueError("traces need data.part_id, to tell which part a trace belongs to.")
+        for column in self.ignore:
+            if column in [*self.keep, *(self.inputs or []), *self.lags]:
+                raise ValueError(f"{column!r} is under ignore and also under keep, inputs or lags.")
         return self

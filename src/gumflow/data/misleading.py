@@ -1,0 +1,79 @@
+"""Find columns that would mislead a model: they predict well in training and say nothing about a new part."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+_ID_NAME = re.compile(r"(?:^|[\W_])(?:id|serial|nr|no|number|index|barcode|sn)\.?$|serial|^column \d+$", re.I)
+_LOT_NAME = re.compile(r"(?:^|[\W_])(?:lot|batch|charge)(?:[\W_]?(?:id|no|nr|number))?$", re.I)
+_FILE_NAME = r".*\.[A-Za-z][A-Za-z0-9]{1,6}"
+_FEWEST_ROWS = 10
+_MOST_CATEGORIES = 100
+
+
+@dataclass(frozen=True)
+class Suspicion:
+    reason: str
+    certain: bool
+    """Whether the column is left out, or only asked about."""
+
+
+def looks_like_id_name(name: str) -> bool:
+    return bool(_ID_NAME.search(name))
+
+
+def suspect_category(column: pd.Series) -> Suspicion | None:
+    filled = column.dropna()
+    levels = filled.nunique()
+    if filled.str.fullmatch(_FILE_NAME).mean() > 0.5:
+        return Suspicion("holds file names", True)
+    if levels > _MOST_CATEGORIES or (len(filled) >= _FEWEST_ROWS and levels > len(filled) / 2):
+        return Suspicion(f"an id or free text, with {levels:,} different entries", True)
+    if levels >= 5 and (filled != filled.shift()).sum() <= 1.25 * levels:
+        reason = f"names {levels} lots or trials that follow each other, so later parts will have new names"
+        return Suspicion(reason, levels >= 10)
+    return None
+
+
+def suspect_number(name: str, values: np.ndarray, measurands: Mapping[str, np.ndarray]) -> Suspicion | None:
+    filled = values[np.isfinite(values)]
+    if len(filled) < _FEWEST_ROWS:
+        return None
+    if (filled == np.round(filled)).all():
+        distinct, steps = len(np.unique(filled)), np.diff(filled)
+        if distinct > 0.9 * len(filled):
+            in_order = (steps > 0).all() or (steps < 0).all() or (np.abs(steps) == 1).mean() > 0.9
+            if in_order or (distinct == len(filled) == np.ptp(filled) + 1):
+                return Suspicion("counts the rows", True)
+        if distinct > len(filled) / 2 and looks_like_id_name(name):
+            return Suspicion("an id", True)
+        if _LOT_NAME.search(name):
+            return Suspicion("may number the lots, and then belongs under data.group", False)
+    copies = [found for item in measurands.items() if (found := _copy_of(*item, values))]
+    return max(copies, key=lambda found: found.certain, default=None)
+
+
+def _copy_of(name: str, measurand: np.ndarray, values: np.ndarray) -> Suspicion | None:
+    both = np.isfinite(measurand) & np.isfinite(values)
+    x, y = values[both], measurand[both]
+    if len(x) < _FEWEST_ROWS or not np.ptp(x) or not np.ptp(y):
+        return None
+    r = abs(np.corrcoef(x, y)[0, 1])
+    if r >= 0.9995 or np.sqrt(np.mean((x - y) ** 2)) < 0.1 * y.std():
+        return Suspicion(f"all but a copy of the measurand {name!r} (correlation {r:.4f})", True)
+    if r >= 0.98:
+        reason = f"follows {name!r} so closely (correlation {r:.3f}) that it may be measured on the part too"
+        return Suspicion(reason, False)
+    return None
+
+
+def false_zeros(values: np.ndarray) -> int:
+    """How many exact zeros lie so far from the other values that they must mean "not measured"."""
+    zeros, rest = int((values == 0).sum()), values[np.isfinite(values) & (values != 0)]
+    if zeros < 3 or len(rest) < _FEWEST_ROWS:
+        return 0
+    low, middle, high = np.quantile(np.abs(rest), [0.05, 0.5, 0.95])
+    return zeros if low > high - low and middle > 0 and len(np.unique(rest)) > 2 else 0
