@@ -1,0 +1,92 @@
+"""The benchmark's data sets and splits, and gumflow's propagation on one of them."""
+
+import tempfile
+import time
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gumflow.data.dataset import load_dataset
+from gumflow.data.parts import parts_from_frame
+from gumflow.data.scheme import choose_scheme
+from gumflow.inference.propagation import Propagated, propagate
+from gumflow.instrument.instrument import Instrument
+from gumflow.plan import Plan
+
+DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
+UCI = ("concrete", "energy", "yacht", "power")
+CASES = (*UCI, "moulding-length", "moulding-weight", "tecator", "plasma-etch")
+
+
+@dataclass(frozen=True)
+class Split:
+    """Inputs, and the measurand as `y`. With traces, `gn` names the part."""
+
+    train: pd.DataFrame
+    test: pd.DataFrame
+    validation: str = "auto"
+    traces: pd.DataFrame | None = None
+
+
+def splits(case: str) -> Iterator[Split]:
+    if case in UCI:
+        table = pd.read_csv(DATA / f"uci/{case}.csv")
+        for _, rows in pd.read_csv(DATA / f"uci/{case}-splits.csv").groupby("split"):
+            yield _split(table, table.index.isin(rows.test_row), "random")
+    elif case == "moulding-length":
+        table = pd.read_csv(DATA / case / "x.csv", index_col=0)
+        table["y"] = pd.read_csv(DATA / case / "y.csv", index_col=0).Y1
+        yield _split(table, np.arange(len(table)) % 5 == 4, "random")
+    elif case == "moulding-weight":
+        table = pd.read_csv(DATA / case / "static_data.csv", sep=";", decimal=",").loc[:, "weight":]
+        table = table[table.weight > 0].rename(columns={"weight": "y"})
+        yield _split(table, np.arange(len(table)) % 5 == 4, "random")
+    elif case == "tecator":
+        table = pd.read_csv(DATA / case / "meats.csv").drop(columns=["water", "protein"])
+        yield _split(table.rename(columns={"fat": "y"}), np.arange(len(table)) >= len(table) - 43, "auto")
+    else:
+        table = pd.read_csv(DATA / case / "depth.csv").rename(columns={"depth": "y"})
+        traces = pd.read_parquet(DATA / case / "traces.parquet")
+        yield _split(table.drop(columns="lot"), table.lot >= 8, "auto", traces)
+
+
+def _split(table: pd.DataFrame, is_test: Any, validation: str, traces: pd.DataFrame | None = None) -> Split:
+    return Split(table[~is_test], table[is_test], validation, traces)
+
+
+@dataclass(frozen=True)
+class Trained:
+    instrument: Instrument
+    propagated: Propagated
+    seconds: float  # of the propagation stage
+
+    def measure(self, split: Split) -> pd.DataFrame:
+        return self.instrument.measure(parts_from_frame(split.test, self.instrument.schema, split.traces))
+
+
+def train(split: Split, **model: Any) -> Trained:
+    """Formulation and propagation as in `gumflow train`, with defaults for all but `model`."""
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        split.train.to_parquet(folder / "parts.parquet", index=False)
+        data: dict[str, Any] = {
+            "sources": [{"path": folder / "parts.parquet"}],
+            "validation": split.validation,
+        }
+        if split.traces is not None:
+            split.traces[split.traces.gn.isin(split.train.gn)].to_parquet(
+                folder / "traces.parquet", index=False
+            )
+            data |= {"part_id": "gn", "traces": {"path": folder / "traces.parquet", "time": "time_s"}}
+        plan = Plan.model_validate(
+            {"name": "case", "data": data, "measurands": [{"column": "y"}], "model": model}
+        )
+        dataset = load_dataset(plan)
+    start = time.perf_counter()
+    propagated = propagate(dataset, plan, plan.measurands[0], choose_scheme(dataset, plan), lambda text: None)
+    seconds = time.perf_counter() - start
+    return Trained(Instrument("case", 1, dataset.schema, (propagated.gauge,)), propagated, seconds)

@@ -1,0 +1,52 @@
+"""Split the measured parts for validation: forward in time, by group, or at random."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gumflow.arrays import Indices, Mask
+
+FOLDS = 5
+
+
+@dataclass(frozen=True)
+class Folds:
+    """Each part's fold. In a forward split the oldest third has fold −1, and is only trained on."""
+
+    fold: Indices
+    forward: bool
+
+    def held_out(self) -> list[int]:
+        return [int(held) for held in np.unique(self.fold[self.fold >= 0])]
+
+    def training(self, held: int) -> Mask:
+        mask: Mask = self.fold < held if self.forward else self.fold != held
+        return mask
+
+
+def make_folds(kind: str, count: int, groups: NDArray[Any] | None, rng: np.random.Generator) -> Folds:
+    """For `count` parts, oldest first."""
+    if kind == "forward":
+        return Folds(_forward(count, groups), forward=True)
+    if kind == "random" or groups is None:
+        return Folds(rng.permutation(count) % FOLDS, forward=False)
+    _, member, sizes = np.unique(groups, return_inverse=True, return_counts=True)
+    shuffled, fold_of, filled = rng.permutation(len(sizes)), np.zeros(len(sizes), np.intp), np.zeros(FOLDS)
+    for group in shuffled[np.argsort(-sizes[shuffled], kind="stable")]:
+        fold_of[group] = filled.argmin()
+        filled[fold_of[group]] += sizes[group]
+    return Folds(fold_of[member], forward=False)
+
+
+def _forward(count: int, groups: NDArray[Any] | None) -> Indices:
+    start = count // 3
+    fold = np.concatenate([np.full(start, -1), np.arange(count - start) * FOLDS // (count - start)])
+    if groups is None:
+        return fold
+    # A lot that a cut would split goes whole to the fold of its middle part, unless too few folds remain.
+    _, member, sizes = np.unique(groups, return_inverse=True, return_counts=True)
+    by_group = np.argsort(member, kind="stable")
+    whole: Indices = fold[by_group[np.cumsum(sizes) - sizes // 2 - 1]][member]
+    return whole if np.sum(whole < 0) >= start / 2 and len(np.unique(whole)) > 3 else fold

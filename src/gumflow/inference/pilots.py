@@ -1,0 +1,28 @@
+"""A candidate's cheap fit from raw inputs, with all preprocessing learnt from the same parts."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from gumflow.arrays import Floats
+from gumflow.inference.family import Candidate, Pilot, Problem
+from gumflow.instrument.encoding import fit_encoder
+from gumflow.instrument.inputs import Inputs
+from gumflow.instrument.regression import Regression
+from gumflow.instrument.scale import Scale
+
+
+def fit_pilot(candidate: Candidate, inputs: Inputs, y: Floats, log: bool, seed: int) -> Regression[Pilot]:
+    scale = Scale.fit(y, log)
+    target = scale.standardise(y)
+    encoder = fit_encoder(inputs, target)
+    problem = Problem(encoder.encode(inputs), target, np.zeros(len(y)))
+    pilot = Regression(encoder, scale, candidate.fit(problem, np.random.default_rng(seed)))
+    # Only a first fit can tell how much each gap matters; the second then trusts such parts less.
+    gap_variance = pilot.gap_variance(inputs, problem.x)
+    if not gap_variance.any():
+        return pilot
+    return replace(
+        pilot,
+        fitted=candidate.fit(replace(problem, known_variance=gap_variance), np.random.default_rng(seed)),
+    )

@@ -1,0 +1,206 @@
+"""Stage 2 for one measurand: screen candidates, fit the best by the plan's method, calibrate, gate."""
+
+import os
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from gumflow.arrays import Floats, Indices, Mask
+from gumflow.data.dataset import Dataset
+from gumflow.data.scheme import Scheme
+from gumflow.inference import assessment, gate
+from gumflow.inference.copies import find_copies
+from gumflow.inference.diagnostics import Diagnostics, diagnose
+from gumflow.inference.family import Pilot
+from gumflow.inference.folds import Folds, make_folds
+from gumflow.inference.gross_errors import find_gross_errors
+from gumflow.inference.pilots import fit_pilot
+from gumflow.inference.posterior import Trace, sample_posterior, settings_of
+from gumflow.inference.scores import Rules
+from gumflow.inference.selection import Trial, propose, try_out
+from gumflow.instrument.calibration import Calibration
+from gumflow.instrument.design import Posterior
+from gumflow.instrument.domain import fit_domain
+from gumflow.instrument.encoding import fit_encoder
+from gumflow.instrument.gauge import Gauge, judge
+from gumflow.instrument.inputs import Inputs
+from gumflow.instrument.regression import Regression
+from gumflow.plan import Measurand, Plan
+
+MAX_VALIDATED = 20_000
+"""Of more measured parts than this, an even selection is validated. The released model sees them all."""
+_DIAGNOSED_PARTS = 100
+_COMPARED_PARTS = 1000
+
+Progress = Callable[[str], None]
+
+
+@dataclass(frozen=True)
+class Propagated:
+    """The gauge and the evidence for it. Rows are positions in the dataset."""
+
+    gauge: Gauge
+    trials: list[Trial]
+    chosen: Trial
+    trace: Trace
+    diagnostics: Diagnostics
+    hyperparameters: dict[str, Any]
+    metrics: dict[str, float]
+    drivers: dict[str, float]
+    conditional_coverage: list[dict[str, Any]]
+    fitted_rows: Indices
+    validated_rows: Indices
+    gross_rows: Indices
+    copied_rows: Indices
+
+
+def propagate(
+    dataset: Dataset, plan: Plan, measurand: Measurand, scheme: Scheme, progress: Progress
+) -> Propagated:
+    # Threads go to the folds instead of to BLAS, which also keeps the results apart from the core count.
+    pool = ThreadPoolExecutor(min(os.cpu_count() or 1, 5))
+    try:
+        with threadpool_limits(1):
+            return _propagate(dataset, plan, measurand, scheme, progress, pool)
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def _propagate(
+    dataset: Dataset,
+    plan: Plan,
+    measurand: Measurand,
+    scheme: Scheme,
+    progress: Progress,
+    pool: ThreadPoolExecutor,
+) -> Propagated:
+    settings, seed = plan.model, plan.model.seed
+    split, sampling, other = np.random.default_rng(seed).spawn(3)
+    rules = Rules(
+        plan.coverage,
+        settings.calibration == "conformal",
+        measurand.transform == "log",
+        scheme.kind != "random",
+    )
+    inputs, y = Inputs.of(dataset.inputs, dataset.schema), dataset.measurands[measurand.column]
+
+    rows = np.flatnonzero(np.isfinite(y))
+    x = fit_encoder(inputs[rows], y[rows]).encode(inputs[rows])
+    copies = find_copies(x, y[rows])
+    copied_rows, rows, candidates = rows[copies], rows[~copies], propose(x[~copies], settings)
+    progress(f"looking for gross errors among {len(rows):,} measured parts")
+    gross = np.zeros(len(y), bool)
+    gross[rows] = find_gross_errors(inputs[rows], y[rows], rules.log, seed)
+    fitted = rows[~gross[rows]]
+
+    screened = rows[np.linspace(0, len(rows) - 1, min(len(rows), MAX_VALIDATED)).round().astype(int)]
+    folds = make_folds(
+        scheme.kind, len(screened), None if dataset.groups is None else dataset.groups[screened], split
+    )
+    progress(
+        f"validating {len(candidates)} candidate{'s' * (len(candidates) > 1)}, {scheme.kind} in {len(folds.held_out())} folds"
+    )
+    running = try_out(candidates, inputs[screened], y[screened], gross[screened], folds, rules, seed, pool)
+    # With one candidate the final fit need not wait, and keeps a core busy that the folds leave idle.
+    early = (
+        pool.submit(fit_pilot, candidates[0], inputs[fitted], y[fitted], rules.log, seed)
+        if len(candidates) == 1
+        else None
+    )
+    trials = []
+    for trial in running:
+        progress(f"  {trial.candidate.name}: RMSE {trial.scores['rmse']:.3g}, NLL {trial.scores['nll']:.3f}")
+        trials.append(trial)
+    chosen = min(trials, key=lambda trial: np.nan_to_num(trial.scores["nll"], nan=np.inf))
+
+    progress(f"fitting {chosen.candidate.name} to {len(fitted):,} parts by {settings.method}")
+    pilot = (
+        early.result() if early else fit_pilot(chosen.candidate, inputs[fitted], y[fitted], rules.log, seed)
+    )
+    trace = sample_posterior(pilot.fitted, pilot.scale.standardise(y[fitted]), settings, sampling, progress)
+    regression = Regression(pilot.encoder, pilot.scale, pilot.fitted.posterior(*trace.pooled()))
+    some = inputs[other.permutation(fitted)[:_COMPARED_PARTS]]
+    diagnostics = diagnose(
+        trace, pilot.fitted.all_draws(pilot.encoder.encode(some[:_DIAGNOSED_PARTS]), *trace.pooled())
+    )
+
+    scored, validated = chosen.scored, screened[folds.fold >= 0]
+    kept = ~scored.predictions.gross
+    calibration = rules.calibrate(scored.predictions, kept)
+    transfer = _transfer(pilot, regression, some)
+    mean_errors = _mean_errors(y[screened], gross[screened], folds)
+    gauge = Gauge(
+        measurand.model_copy(update={"unit": measurand.unit or dataset.units.get(measurand.column)}),
+        plan.coverage,
+        plan.decision,
+        regression,
+        replace(calibration, scale=calibration.scale * transfer) if rules.conformal else None,
+        fit_domain(inputs[fitted], _domain_folds(len(fitted), rules.ordered, other), other),
+        tuple(gate.refusals(diagnostics.problems, scored, mean_errors, plan.coverage)),
+    )
+    moments = regression.moments(some)
+    metrics = (
+        chosen.scores | diagnostics.figures | assessment.baselines(y[validated][kept], mean_errors[kept])
+    )
+    metrics |= _in_use(gauge, chosen, calibration) | {
+        "scale": gauge.calibration.scale if gauge.calibration else 1.0,
+        "pilot_to_posterior_u": transfer,
+        "aleatoric_share": float(np.mean(moments.aleatoric / moments.variance)),
+        "fitted_parts": float(len(fitted)),
+        "gross_errors": float(gross.sum()),
+        "copied_rows": float(len(copied_rows)),
+    }
+    return Propagated(
+        gauge,
+        trials,
+        chosen,
+        trace,
+        diagnostics,
+        settings_of(pilot.fitted, settings)
+        | {"candidate": chosen.candidate.name, "family": chosen.candidate.family},
+        metrics,
+        assessment.drivers(regression, inputs[fitted], other),
+        assessment.conditional_coverage(scored, inputs[validated]),
+        fitted,
+        validated,
+        np.flatnonzero(gross),
+        copied_rows,
+    )
+
+
+def _transfer(pilot: Regression[Pilot], released: Regression[Posterior], inputs: Inputs) -> float:
+    """The factor that carries a calibration of the pilot's u over to the posterior's.
+
+    Validation ran on pilots. Were the posterior narrower, as ADVI's can be, its u would be too small.
+    """
+    return float(np.sqrt(np.mean(pilot.moments(inputs).variance / released.moments(inputs).variance)))
+
+
+def _mean_errors(y: Floats, gross: Mask, folds: Folds) -> Floats:
+    means = np.array([y[folds.training(held) & ~gross].mean() for held in folds.held_out()])
+    validated = folds.fold >= 0
+    errors: Floats = y[validated] - means[np.searchsorted(folds.held_out(), folds.fold[validated])]
+    return errors
+
+
+def _domain_folds(count: int, ordered: bool, rng: np.random.Generator) -> Indices:
+    """Where order matters, an ordinary part is one from a new stretch of production, not a new row."""
+    stretches = np.arange(count) * 10 // count
+    return stretches if ordered else rng.permutation(stretches)
+
+
+def _in_use(gauge: Gauge, trial: Trial, calibration: Calibration) -> dict[str, float]:
+    """The typical result, and the share of each decision, had the validation parts been measured."""
+    value, u = trial.scored.predictions.value, trial.scored.predictions.u
+    distribution = calibration.distribution(value, u, gauge.regression.scale.log, gauge.u_reference)
+    low, high = (distribution.quantile((1 + side * gauge.coverage) / 2) for side in (-1, 1))
+    p_conform, decisions = judge(gauge.measurand, gauge.rule, distribution, value, low, high)
+    typical = {
+        "typical_u": float(np.median(np.hypot(calibration.scale * u, gauge.u_reference))),
+        "typical_expanded_u": float(np.median(high - low) / 2),
+    }
+    return typical if np.isnan(p_conform).all() else typical | assessment.decision_shares(decisions)

@@ -1,0 +1,158 @@
+"""Condition the PyMC model on the data, by NUTS or ADVI."""
+
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import nutpie.compiled_pyfunc
+import pymc as pm
+import pytensor
+import pytensor.tensor as pt
+
+from gumflow.arrays import Floats
+from gumflow.plan import Model
+
+TARGET_ACCEPT = 0.85
+MAX_DEPTH = 8
+LEARNING_RATE = 0.02
+COVARIANCE_LEARNING_RATE = 0.0004
+"""Lower, as the noise of its thousands of entries would add up to a variance of its own."""
+
+# Numba needs no C compiler or BLAS installation, and PyTensor keeps its output on disk for the next run.
+_BACKEND = "NUMBA"
+_PROGRESS_SECONDS = 10
+
+
+@dataclass(frozen=True)
+class Sample:
+    z: Floats  # (chains, draws, dimensions)
+    statistics: dict[str, Any]  # NUTS: per draw, (chains, draws)
+    elbo: Floats | None = None  # ADVI: per step
+
+
+def sample(
+    model: pm.Model, settings: Model, rng: np.random.Generator, progress: Callable[[str], None]
+) -> Sample:
+    """Draw from a model with one free vector `z`, whose posterior is roughly standard normal."""
+    total = (
+        settings.chains * (settings.tune + settings.draws) if settings.method == "nuts" else settings.steps
+    )
+    done, told = 0, time.monotonic()
+
+    def tick() -> None:
+        nonlocal done, told
+        done += 1
+        if time.monotonic() - told > _PROGRESS_SECONDS:
+            told = time.monotonic()
+            progress(f"  {100 * done // total} % done")
+
+    return _METHODS[settings.method](model, settings, rng, tick)
+
+
+def constants_of(settings: Model) -> dict[str, Any]:
+    if settings.method == "nuts":
+        return {"sampler": "nutpie", "target_accept": TARGET_ACCEPT, "max_tree_depth": MAX_DEPTH}
+    return {
+        "optimiser": "Adam",
+        "learning_rate": LEARNING_RATE,
+        "covariance_learning_rate": COVARIANCE_LEARNING_RATE,
+    }
+
+
+def _nuts(model: pm.Model, settings: Model, rng: np.random.Generator, tick: Callable[[], None]) -> Sample:
+    # nutpie's own compiler takes many times as long as the sampling, on every run.
+    [z], logp = model.value_vars, model.logp()
+    density = pm.compile([z], [logp, pytensor.grad(logp, z)], mode=_BACKEND, trust_input=True)
+    size = _size(model)
+
+    def evaluate(point: Floats) -> tuple[float, Floats]:
+        value, gradient = density(point)
+        return float(value), gradient
+
+    def keep(point: Floats) -> dict[str, Floats]:
+        tick()
+        return {"z": point.copy()}
+
+    compiled = nutpie.compiled_pyfunc.from_pyfunc(
+        size,
+        lambda: evaluate,
+        lambda *seeds: keep,
+        [np.dtype(float)],
+        [(size,)],
+        ["z"],
+        make_initial_point_fn=lambda seed: np.random.default_rng(seed).standard_normal(size),
+    )
+    trace = nutpie.sample(
+        compiled,
+        draws=settings.draws,
+        tune=settings.tune,
+        chains=settings.chains,
+        cores=1,  # the density holds Python's lock, so more threads would only queue
+        seed=int(rng.integers(2**32)),
+        target_accept=TARGET_ACCEPT,
+        maxdepth=MAX_DEPTH,
+        save_warmup=False,
+        progress_bar=False,
+    )
+    draws = np.asarray(trace["posterior"]["z"], dtype=float)
+    if draws.shape[:2] != (settings.chains, settings.draws) or np.isnan(draws).any():
+        raise KeyboardInterrupt  # nutpie swallows Ctrl-C and returns what it has
+    names = ("diverging", "energy", "n_steps", "step_size")
+    return Sample(draws, {name: np.asarray(trace["sample_stats"][name]) for name in names})
+
+
+def _advi(model: pm.Model, settings: Model, rng: np.random.Generator, tick: Callable[[], None]) -> Sample:
+    size, full_rank = _size(model), settings.method == "fullrank_advi"
+    inference = (pm.FullRankADVI if full_rank else pm.ADVI)(model=model, random_seed=int(rng.integers(2**32)))
+    mean, spread = (
+        inference.approx.groups[0].shared_params[name] for name in ("mu", "L_tril" if full_rank else "rho")
+    )
+    # PyMC keeps a triangle of the covariance's root, or its diagonal, with the diagonal under a softplus.
+    rows, columns = np.tril_indices(size) if full_rank else np.diag_indices(size)
+    on_diagonal = rows == columns
+    mean.set_value(np.zeros(size))
+    spread.set_value(on_diagonal * np.log(np.e - 1))
+
+    pace = pytensor.shared(np.array(1.0))
+    rates = {
+        mean: LEARNING_RATE,
+        spread: pytensor.shared(np.where(on_diagonal, LEARNING_RATE, COVARIANCE_LEARNING_RATE)),
+    }
+
+    def adam(gradients: list[Any], parameters: list[Any]) -> dict[Any, Any]:
+        updates: dict[Any, Any] = {}
+        for gradient, parameter in zip(gradients, parameters, strict=True):
+            updates |= pm.adam([gradient], [parameter], learning_rate=pace * pt.as_tensor(rates[parameter]))
+        return updates
+
+    step = inference.objective.step_function(
+        obj_optimizer=adam, score=True, compile_kwargs={"mode": _BACKEND}
+    )
+    elbo, averaged = np.empty(settings.steps), []
+    for index in range(settings.steps):
+        # Steady in the second half, where a falling rate would pass for a rising ELBO.
+        pace.set_value(np.array(max(1 - 2.2 * index / settings.steps, 0.12)))
+        elbo[index] = -step()
+        tick()
+        # Averaging the second half of the iterates removes most of the optimiser's own noise.
+        if 2 * index >= settings.steps and index % max(settings.steps // 100, 1) == 0:
+            averaged.append(np.concatenate([mean.get_value(), spread.get_value()]))
+    centre, entries = np.split(np.mean(averaged, axis=0), [size])
+    root = np.zeros((size, size))
+    root[rows, columns] = np.where(on_diagonal, np.logaddexp(0, entries), entries)
+    return Sample(
+        centre + rng.standard_normal((1, settings.chains * settings.draws, size)) @ root.T, {}, elbo
+    )
+
+
+def _size(model: pm.Model) -> int:
+    return len(model["prior_mean"].get_value())
+
+
+_METHODS: dict[str, Callable[[pm.Model, Model, np.random.Generator, Callable[[], None]], Sample]] = {
+    "nuts": _nuts,
+    "advi": _advi,
+    "fullrank_advi": _advi,
+}

@@ -1,0 +1,74 @@
+"""Repeat a cheap propagation over families and hyperparameters, and pick by validated score."""
+
+from collections.abc import Callable, Iterator
+from concurrent.futures import Executor, Future
+from dataclasses import dataclass
+
+import numpy as np
+
+from gumflow.arrays import Floats, Mask
+from gumflow.inference import bnn, gp
+from gumflow.inference.family import Candidate
+from gumflow.inference.folds import Folds
+from gumflow.inference.pilots import fit_pilot
+from gumflow.inference.scores import Predictions, Rules, Scored, score, summarise
+from gumflow.instrument.design import Moments
+from gumflow.instrument.inputs import Inputs
+from gumflow.plan import Model
+
+_Proposer = Callable[[Floats], list[Candidate]]
+
+FAMILIES: dict[str, _Proposer] = {
+    "gp": gp.gp_candidates,
+    "linear": gp.linear_candidates,
+    "bnn": bnn.candidates,
+}
+
+
+@dataclass(frozen=True)
+class Trial:
+    candidate: Candidate
+    scored: Scored
+    scores: dict[str, float]
+
+
+def propose(x: Floats, settings: Model) -> list[Candidate]:
+    """The candidates that suit these encoded inputs, cut to the budget: each family's first, then the rest."""
+    proposers = (
+        [*FAMILIES.values(), gp.tilted_candidates]
+        if settings.family == "auto"
+        else [FAMILIES[settings.family]]
+    )
+    ranked = [(rank, candidate) for proposer in proposers for rank, candidate in enumerate(proposer(x))]
+    return [candidate for _, candidate in sorted(ranked, key=lambda pair: pair[0])][: settings.budget]
+
+
+def try_out(
+    candidates: list[Candidate],
+    inputs: Inputs,
+    y: Floats,
+    gross: Mask,
+    folds: Folds,
+    rules: Rules,
+    seed: int,
+    pool: Executor,
+) -> Iterator[Trial]:
+    """Validate each candidate. Every fold learns its own preprocessing and hyperparameters."""
+
+    def predict(candidate: Candidate, held: int) -> Moments:
+        training = folds.training(held) & ~gross
+        return fit_pilot(candidate, inputs[training], y[training], rules.log, seed).moments(
+            inputs[folds.fold == held]
+        )
+
+    jobs = [[pool.submit(predict, candidate, held) for held in folds.held_out()] for candidate in candidates]
+    validated = folds.fold >= 0
+    by_part = np.argsort(np.argsort(folds.fold[validated], kind="stable"))
+
+    def collect(candidate: Candidate, futures: list[Future[Moments]]) -> Trial:
+        moments = Moments.joined([future.result() for future in futures])
+        value, u = moments.mean[by_part], np.sqrt(moments.variance[by_part])
+        scored = score(Predictions(y[validated], value, u, folds.fold[validated], gross[validated]), rules)
+        return Trial(candidate, scored, summarise(scored, rules))
+
+    return map(collect, candidates, jobs)

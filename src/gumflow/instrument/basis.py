@@ -1,0 +1,134 @@
+"""The `gp` and `linear` families in weight space: a finite basis, and posterior draws of its weights."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from gumflow.arrays import Floats, Indices
+from gumflow.instrument.design import Design, Draws, Moments, noise_variance
+from gumflow.instrument.kernel import Kernel, gaussian
+from gumflow.instrument.neighbours import Neighbours
+
+
+@dataclass(frozen=True)
+class MeanBasis:
+    """The leading eigenfunctions φ of a kernel, as combinations of its values at anchor parts."""
+
+    kernel: Kernel
+    anchors: Floats  # coordinates, (anchors, coordinates)
+    from_anchors: Floats  # (anchors, weights)
+    from_effects: Floats  # (effects, weights)
+
+    def __call__(self, x: Floats) -> tuple[Floats, Floats, Floats]:
+        """Coordinates, φ, and the prior variance k(x, x) − φᵀφ that φ leaves over."""
+        s, effects = self.kernel.features(x)
+        phi = effects @ self.from_effects
+        if len(self.anchors):
+            phi += self.kernel.interaction(s, self.anchors) @ self.from_anchors
+        return s, phi, np.maximum(self.kernel.variance(s, effects) - np.einsum("ij,ij->i", phi, phi), 0)
+
+    def times(self, matrix: Floats) -> "MeanBasis":
+        """The basis φ·matrix."""
+        return MeanBasis(self.kernel, self.anchors, self.from_anchors @ matrix, self.from_effects @ matrix)
+
+
+@dataclass(frozen=True)
+class NoiseBasis:
+    """Features ψ of log σ: a constant, the coordinates, the fitted mean, and bumps over both.
+
+    All are held at their edge beyond the training range, so that the noise cannot vanish out there.
+    """
+
+    mean_range: Floats  # (2,)
+    mean_knots: Floats  # between 0 and 1
+    rates: Floats
+    centres: Floats  # (bumps, coordinates), times the rates
+    floor: float  # the least noise variance
+
+    def __call__(self, s: Floats, mean: Floats) -> Floats:
+        low, high = self.mean_range
+        level = np.clip((mean[:, None] - low) / (high - low), 0, 1)
+        knots = len(self.mean_knots)
+        return np.hstack(
+            [
+                np.ones_like(level),
+                s,
+                3 * (level - 0.5),
+                np.exp(-0.5 * ((level - self.mean_knots) * knots) ** 2),
+                gaussian(s * self.rates, self.centres)[0],
+            ]
+        )
+
+    def groups(self) -> Indices:
+        """Which features share a prior variance."""
+        return np.repeat(np.arange(5), [1, len(self.rates), 1, len(self.mean_knots), len(self.centres)])
+
+
+@dataclass(frozen=True)
+class Basis:
+    mean: MeanBasis
+    noise: NoiseBasis
+    pilot: Floats  # weights of a first fit with constant noise, whose mean the noise may depend on
+    neighbours: Neighbours | None
+
+    def design(self, x: Floats) -> Design:
+        s, phi, leftover = self.mean(x)
+        return self.assemble(s, phi, leftover, phi @ self.pilot, self.neighbours and self.neighbours(s))
+
+    def assemble(
+        self, s: Floats, phi: Floats, leftover: Floats, pilot: Floats, detail: tuple[Floats, Floats] | None
+    ) -> Design:
+        offset = np.zeros(len(s))
+        if self.neighbours and detail:
+            offset, unknown = detail
+            leftover = unknown * np.maximum(leftover, self.neighbours.variance)
+        return Design(
+            phi,
+            self.noise(self.mean.kernel.effects.view.bounded(s), pilot),
+            offset,
+            leftover,
+            self.noise.floor,
+        )
+
+    @cached_property
+    def _pilot_basis(self) -> MeanBasis:
+        return self.mean.times(self.pilot[:, None])
+
+    def centre(self, x: Floats) -> Floats:
+        return self._pilot_basis(x)[1][:, 0]
+
+
+@dataclass(frozen=True)
+class BasisPosterior:
+    basis: Basis
+    mean_weights: Floats  # (draws, weights)
+    noise_weights: Floats
+
+    def centre(self, x: Floats) -> Floats:
+        return self.basis.centre(x)
+
+    def draws(self, x: Floats) -> Draws:
+        design = self.basis.design(x)
+        f = design.offset[:, None] + design.phi @ self.mean_weights.T
+        return Draws(f, noise_variance(design.psi @ self.noise_weights.T, design.floor), design.leftover)
+
+    def moments(self, x: Floats) -> Moments:
+        """Equal to the moments of `draws`, without a pass over the draws of f."""
+        basis, mean, variance = self._uncorrelated
+        design = basis.design(x)
+        return Moments(
+            design.offset + design.phi @ mean,
+            noise_variance(design.psi @ self.noise_weights.T, design.floor).mean(axis=1),
+            design.phi**2 @ variance + design.leftover,
+        )
+
+    @cached_property
+    def _uncorrelated(self) -> tuple[Basis, Floats, Floats]:
+        """The basis rotated so that its weights are uncorrelated, with their means and variances."""
+        mean = self.mean_weights.mean(axis=0)
+        centred = self.mean_weights - mean
+        variance, rotation = np.linalg.eigh(centred.T @ centred / len(centred))
+        basis = self.basis
+        rotated = Basis(basis.mean.times(rotation), basis.noise, basis.pilot @ rotation, basis.neighbours)
+        return rotated, mean @ rotation, np.maximum(variance, 0)

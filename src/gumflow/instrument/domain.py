@@ -1,0 +1,173 @@
+"""Whether a part is like those that the model learnt from, and if not, which inputs say so."""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from gumflow.arrays import Floats, Indices, Mask
+from gumflow.errors import listing
+from gumflow.instrument.encoding import Encoder, fit_encoder
+from gumflow.instrument.inputs import Inputs
+from gumflow.instrument.kernel import squared_distances
+
+MAX_REFERENCES = 1500
+OVERSHOOT = (0.1, 0.5)
+"""Bounds on how far past its training range an input may go, as a share of that range."""
+_THRESHOLD_PARTS = 4000
+
+
+@dataclass(frozen=True)
+class Cloud:
+    """The training parts' extent, and three ways to be far from it."""
+
+    encoder: Encoder
+    low: Floats
+    high: Floats
+    references: Floats  # encoded parts
+
+    def overshoot(self, numbers: Floats) -> Floats:
+        """How far each input lies outside its range, in ranges; NaN where it is missing."""
+        width = np.maximum(self.high - self.low, 1e-9 * np.abs(self.high) + 1e-300)
+        with np.errstate(over="ignore"):
+            return np.maximum(self.low - numbers, numbers - self.high) / width
+
+    def oddness(self, x: Floats) -> tuple[Floats, Floats]:
+        """The Mahalanobis distance, which sees broken correlations, and each number's part in it."""
+        numbers, scatter = x[:, : len(self.encoder.varying)], self.encoder.scatter
+        pull = scatter.pull(numbers)
+        distance = np.sqrt(np.maximum(np.sum(pull * numbers, axis=1), 0))
+        return distance, pull**2 / scatter.precision_diagonal()
+
+    def remoteness(self, x: Floats) -> tuple[Floats, Floats]:
+        """The distance to the nearest training part, which sees holes, and each column's part in it."""
+        squares = (x - self.references[squared_distances(x, self.references).argmin(axis=1)]) ** 2
+        return np.sqrt(squares.sum(axis=1)), squares
+
+
+@dataclass(frozen=True)
+class Domain:
+    cloud: Cloud
+    most_overshoot: float
+    most_oddness: float
+    most_remoteness: float
+    had_gaps: Mask
+    most_gaps: int
+    labels: tuple[tuple[str, ...], ...]
+    combinations: tuple[tuple[str, ...], ...]  # of all categories; empty where new ones are ordinary
+
+    def objections(self, inputs: Inputs) -> dict[int, str]:
+        """The reason for each part that is out of domain, by position."""
+        found: defaultdict[int, list[str]] = defaultdict(list)
+        for row, text in (*self._single_numbers(inputs), *self._categories(inputs)):
+            found[row].append(text)
+        reasons = {row: "; ".join(texts[:3]) + _more(len(texts) - 3) for row, texts in found.items()}
+        # A single strange value would also make every combination strange.
+        for row, text in self._combinations(inputs):
+            reasons.setdefault(row, text)
+        return reasons
+
+    def _single_numbers(self, inputs: Inputs) -> Iterator[tuple[int, str]]:
+        names, cloud, missing = inputs.number_names, self.cloud, np.isnan(inputs.numbers)
+        for row, j in zip(*np.nonzero(cloud.overshoot(inputs.numbers) > self.most_overshoot), strict=True):
+            seen = f"{cloud.low[j]:.6g} to {cloud.high[j]:.6g}"
+            yield int(row), f"{names[j]} = {inputs.numbers[row, j]:.6g} is outside the training range {seen}"
+        for row in np.flatnonzero(missing.any(axis=1)):
+            unusual = missing[row] if missing[row].sum() > self.most_gaps else missing[row] & ~self.had_gaps
+            if unusual.any():
+                yield int(row), f"no value for {listing((names[j] for j in np.flatnonzero(unusual)), 4)}"
+
+    def _categories(self, inputs: Inputs) -> Iterator[tuple[int, str]]:
+        for name, column, known in zip(inputs.label_names, inputs.labels.T, self._known_labels, strict=True):
+            for row, label in enumerate(column):
+                if label not in known:
+                    yield (
+                        row,
+                        f"{name} = {label[:40]!r} was not seen in training"
+                        if label
+                        else f"no value for {name}",
+                    )
+
+    def _combinations(self, inputs: Inputs) -> Iterator[tuple[int, str]]:
+        if self.combinations:
+            for row, labels in enumerate(inputs.labels):
+                if tuple(labels) not in self._known_combinations:
+                    yield (
+                        row,
+                        f"this combination of {listing(inputs.label_names, 4)} was not seen in training",
+                    )
+        x, names = self.cloud.encoder.encode(inputs), inputs.number_names + inputs.label_names
+        owners = self.cloud.encoder.owners(inputs)
+        for (distance, shares), most in (
+            (self.cloud.oddness(x), self.most_oddness),
+            (self.cloud.remoteness(x), self.most_remoteness),
+        ):
+            for far in np.flatnonzero(distance > most):
+                share = np.bincount(owners[: shares.shape[1]], shares[far])
+                blamed = [names[j] for j in np.argsort(-share)[:3] if share[j] >= share.max() / 4]
+                yield int(far), f"no training part had such a combination of inputs, mainly {listing(blamed)}"
+
+    @cached_property
+    def _known_labels(self) -> list[frozenset[str]]:
+        return [frozenset(labels) for labels in self.labels]
+
+    @cached_property
+    def _known_combinations(self) -> frozenset[tuple[str, ...]]:
+        return frozenset(self.combinations)
+
+
+def fit_domain(inputs: Inputs, fold: Indices, rng: np.random.Generator) -> Domain:
+    """Set each threshold by how far the parts of one fold lie from those of the others."""
+    distances = []
+    folds = np.unique(fold)
+    for held in folds:
+        cloud = _cloud(inputs[fold != held], rng)
+        parts = inputs[rng.permutation(np.flatnonzero(fold == held))[: _THRESHOLD_PARTS // len(folds)]]
+        x, overshoot = (
+            cloud.encoder.encode(parts),
+            np.fmax.reduce(cloud.overshoot(parts.numbers), axis=1, initial=0),
+        )
+        distances.append([np.minimum(overshoot, 1e6), cloud.oddness(x)[0], cloud.remoteness(x)[0]])
+    overshoots, oddness, remoteness = np.hstack(distances)
+    missing, combinations = np.isnan(inputs.numbers), Counter(map(tuple, inputs.labels))
+    # Good and Turing: the share of combinations seen once is the chance that the next one is new.
+    settled = inputs.labels.shape[1] > 1 and list(combinations.values()).count(1) <= 0.003 * len(inputs)
+    gaps = int(missing.sum(axis=1).max())
+    return Domain(
+        _cloud(inputs, rng),
+        float(np.clip(_threshold(overshoots), *OVERSHOOT)),
+        _threshold(oddness),
+        # Where settings repeat exactly, the distances are all zero, and a hair's breadth is not far.
+        max(_threshold(remoteness), 0.5),
+        missing.any(axis=0),
+        min(gaps + 1, max(missing.shape[1] - 1, gaps)),
+        tuple(tuple(sorted(set(column))) for column in inputs.labels.T),
+        tuple(sorted(combinations)) if settled else (),
+    )
+
+
+def _threshold(distances: Floats) -> float:
+    """Beyond 99.5 % of the parts, with a margin for few parts. A few wild ones cannot blind the check."""
+    usual, rare = np.quantile(distances, [0.98, 0.995])
+    return float(min(rare, 3 * usual) * (1.05 + 10 / len(distances)))
+
+
+def _cloud(inputs: Inputs, rng: np.random.Generator) -> Cloud:
+    encoder = fit_encoder(inputs, np.zeros(len(inputs)))
+    pool = np.unique(encoder.encode(inputs[rng.permutation(len(inputs))[: 4 * MAX_REFERENCES]]), axis=0)
+    if len(pool) > MAX_REFERENCES:
+        # Half at random; then, a batch at a time, the parts farthest from those chosen, so that rare settings stay.
+        chosen = batch = rng.permutation(len(pool))[: MAX_REFERENCES // 2]
+        distance = np.full(len(pool), np.inf)
+        while len(chosen) < MAX_REFERENCES:
+            distance = np.minimum(distance, squared_distances(pool, pool[batch]).min(axis=1))
+            batch = np.argsort(-distance, kind="stable")[:25]
+            chosen = np.concatenate([chosen, batch])
+        pool = pool[chosen]
+    return Cloud(encoder, np.fmin.reduce(inputs.numbers), np.fmax.reduce(inputs.numbers), pool)
+
+
+def _more(count: int) -> str:
+    return f"; and {count} more" if count > 0 else ""

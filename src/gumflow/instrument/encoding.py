@@ -1,0 +1,85 @@
+"""From process data to the matrix that a model sees: scaled, with gaps filled and categories one-hot."""
+
+from collections import Counter
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from gumflow.arrays import Floats, Indices
+from gumflow.instrument.inputs import Inputs
+from gumflow.instrument.scatter import Scatter, fit_scatter
+
+MAX_LEVELS = 64
+_SCATTER_PARTS = 3000
+_FARTHEST = 1e6  # in standard deviations; keeps squares finite whatever a sensor sends
+
+
+@dataclass(frozen=True)
+class Encoder:
+    """Columns: the numbers that vary, then the telling gaps, then one for each level of each category."""
+
+    varying: Indices
+    centre: Floats
+    spread: Floats
+    scatter: Scatter
+    telling_gaps: Indices  # among `varying`: inputs whose absence says something about the measurand
+    levels: tuple[tuple[str, ...], ...]
+
+    def encode(self, inputs: Inputs) -> Floats:
+        numbers = self._standardise(inputs)
+        columns = [self.scatter.fill(numbers), np.isnan(numbers[:, self.telling_gaps])]
+        for labels, levels in zip(inputs.labels.T, self.levels, strict=True):
+            position = {level: index for index, level in enumerate(levels)}
+            codes = np.array([position.get(label, -1) for label in labels], dtype=int)
+            columns.append(codes[:, None] == np.arange(len(levels)))
+        return np.hstack(columns, dtype=float)
+
+    def owners(self, inputs: Inputs) -> Indices:
+        """For each encoded column, the position of its input among the numbers and then the categories."""
+        categories = len(inputs.number_names) + np.arange(len(self.levels))
+        by_level = np.repeat(categories, [len(levels) for levels in self.levels])
+        return np.concatenate([self.varying, self.varying[self.telling_gaps], by_level])
+
+    def gap_variance(self, inputs: Inputs, x: Floats, mean: Callable[[Floats], Floats]) -> Floats:
+        """The variance that each part's missing numbers cause in `mean(x)`, as in GUM 5.1.3, note 2."""
+        variance = np.zeros(len(x))
+        if not np.isnan(inputs.numbers).any():
+            return variance
+        for rows, columns, deviations in self.scatter.deviations(self._standardise(inputs)):
+            ways = deviations.shape[2]
+            varied = np.repeat(x[rows, :, None], ways, axis=2)
+            varied[np.arange(len(rows))[:, None], columns] += deviations
+            means = mean(varied.mT.reshape(-1, x.shape[1])).reshape(len(rows), ways)
+            variance[rows] = np.mean((means - mean(x[rows])[:, None]) ** 2, axis=1)
+        return variance
+
+    def _standardise(self, inputs: Inputs) -> Floats:
+        with np.errstate(over="ignore"):
+            standard = (inputs.numbers[:, self.varying] - self.centre) / self.spread
+        return np.clip(standard, -_FARTHEST, _FARTHEST)
+
+
+def fit_encoder(inputs: Inputs, y: Floats) -> Encoder:
+    varying = np.flatnonzero(np.fmax.reduce(inputs.numbers) > np.fmin.reduce(inputs.numbers))
+    numbers = inputs.numbers[:, varying]
+    centre, spread = np.nanmean(numbers, axis=0), np.nanstd(numbers, axis=0)
+    sample = numbers[:: -(-len(numbers) // _SCATTER_PARTS)]
+    return Encoder(
+        varying,
+        centre,
+        spread,
+        fit_scatter((sample - centre) / spread),
+        _telling_gaps(numbers, y),
+        tuple(
+            tuple(level for level, _ in Counter(labels).most_common(MAX_LEVELS)) for labels in inputs.labels.T
+        ),
+    )
+
+
+def _telling_gaps(numbers: Floats, y: Floats) -> Indices:
+    """Inputs for which the parts that lack them differ by over three standard errors from the rest."""
+    missing = np.isnan(numbers)
+    count = missing.sum(axis=0)
+    contrast = np.abs((y - y.mean()) @ missing)
+    return np.flatnonzero((count >= 3) & (contrast > 3 * y.std() * np.sqrt(count * (1 - count / len(y)))))

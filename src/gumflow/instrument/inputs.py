@@ -1,0 +1,39 @@
+"""The process data of some parts, as arrays."""
+
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from gumflow.arrays import Floats, Indices, Mask
+from gumflow.data.schema import Schema
+
+
+@dataclass(frozen=True)
+class Inputs:
+    numbers: Floats  # (parts, numeric inputs), NaN where missing
+    labels: NDArray[Any]  # (parts, categorical inputs) of str, "" where missing
+    number_names: tuple[str, ...]
+    label_names: tuple[str, ...]
+
+    @classmethod
+    def of(cls, frame: pd.DataFrame, schema: Schema) -> Self:
+        """From a frame with the schema's inputs as its columns, in the schema's order."""
+        numbers = tuple(column.name for column in schema.inputs if column.kind == "number")
+        labels = tuple(column.name for column in schema.inputs if column.kind == "category")
+        if not labels:
+            return cls(frame.to_numpy(float), np.empty((len(frame), 0), object), numbers, labels)
+        return cls(
+            frame[list(numbers)].to_numpy(float),
+            np.column_stack([frame[name].to_numpy(object, na_value="") for name in labels]),
+            numbers,
+            labels,
+        )
+
+    def __len__(self) -> int:
+        return len(self.numbers)
+
+    def __getitem__(self, rows: Indices | Mask | slice) -> "Inputs":
+        return Inputs(self.numbers[rows], self.labels[rows], self.number_names, self.label_names)

@@ -1,0 +1,50 @@
+"""A fitted model with its preprocessing: process data in, moments in the measurand's unit out."""
+
+from dataclasses import dataclass, replace
+from typing import Generic, TypeVar
+
+import numpy as np
+
+from gumflow.arrays import Floats
+from gumflow.gum.mixture import Mixture
+from gumflow.instrument.design import Fitted, Moments, Posterior
+from gumflow.instrument.encoding import Encoder
+from gumflow.instrument.inputs import Inputs
+from gumflow.instrument.scale import Scale
+
+CHUNK = 256
+"""Parts evaluated at once: enough for fast matrix products, few enough to stay in the cache."""
+
+F = TypeVar("F", bound=Fitted, covariant=True)
+
+
+@dataclass(frozen=True)
+class Regression(Generic[F]):
+    encoder: Encoder
+    scale: Scale
+    fitted: F
+
+    def moments(self, inputs: Inputs) -> Moments:
+        chunks = [self._moments(inputs[start : start + CHUNK]) for start in range(0, len(inputs), CHUNK)]
+        return self.scale.restore(Moments.joined(chunks))
+
+    def _moments(self, inputs: Inputs) -> Moments:
+        x = self.encoder.encode(inputs)
+        moments = self.fitted.moments(x)
+        return replace(moments, epistemic=moments.epistemic + self.gap_variance(inputs, x))
+
+    def gap_variance(self, inputs: Inputs, x: Floats) -> Floats:
+        return self.encoder.gap_variance(inputs, x, self.fitted.centre)
+
+
+def posterior_predictive(regression: Regression[Posterior], inputs: Inputs, u_reference: float) -> Mixture:
+    """The paper's plain result: Normal(f, σ²) averaged over the posterior draws."""
+    x, scale = regression.encoder.encode(inputs), regression.scale
+    draws = regression.fitted.draws(x)
+    variances = scale.spread**2 * (
+        draws.noise + (draws.leftover + regression.gap_variance(inputs, x))[:, None]
+    )
+    count = draws.f.shape[1]
+    return Mixture(
+        scale.centre + scale.spread * draws.f, np.sqrt(variances + u_reference**2), np.full(count, 1 / count)
+    )

@@ -1,0 +1,111 @@
+"""A trained model on disk: its structure as JSON, its arrays as netCDF. No code is stored or run."""
+
+import dataclasses
+import json
+from pathlib import Path
+from typing import Any
+
+import h5netcdf
+import numpy as np
+from pydantic import BaseModel
+
+from gumflow.data.schema import Schema
+from gumflow.errors import InputError
+from gumflow.instrument.basis import Basis, BasisPosterior, MeanBasis, NoiseBasis
+from gumflow.instrument.calibration import Calibration
+from gumflow.instrument.domain import Cloud, Domain
+from gumflow.instrument.encoding import Encoder
+from gumflow.instrument.gauge import Gauge
+from gumflow.instrument.instrument import Instrument
+from gumflow.instrument.kernel import Effects, Interaction, Kernel
+from gumflow.instrument.neighbours import Neighbours
+from gumflow.instrument.network import Network, NetworkPosterior
+from gumflow.instrument.regression import Regression
+from gumflow.instrument.scale import Scale
+from gumflow.instrument.scatter import Scatter
+from gumflow.instrument.shape import Shape
+from gumflow.instrument.view import View
+from gumflow.plan import Decision, Measurand
+
+FORMAT = 1
+STRUCTURE, ARRAYS = "instrument.json", "instrument.nc"
+
+# The names of these classes and of their fields are the file format.
+_TYPES: dict[str, type] = {
+    kind.__name__: kind
+    for kinds in (
+        (Instrument, Schema, Gauge, Measurand, Decision, Calibration, Shape, Domain, Cloud),
+        (Regression, Encoder, Scatter, Scale, View),
+        (BasisPosterior, Basis, MeanBasis, NoiseBasis, Neighbours, Kernel, Effects, Interaction),
+        (NetworkPosterior, Network),
+    )
+    for kind in kinds
+}
+
+
+def save(instrument: Instrument, folder: Path) -> None:
+    arrays: dict[str, Any] = {}
+    document = {"format": FORMAT, "instrument": _encode(instrument, "instrument", arrays)}
+    folder.mkdir(parents=True, exist_ok=True)
+    (folder / STRUCTURE).write_text(json.dumps(document, indent=1, ensure_ascii=False), encoding="utf-8")
+    with h5netcdf.File(folder / ARRAYS, "w") as file:
+        for name, array in arrays.items():
+            axes = [f"{name}.{axis}" for axis in range(array.ndim)]
+            file.dimensions.update(dict(zip(axes, array.shape, strict=True)))
+            file.create_variable(name, axes, data=_compact(array))
+
+
+def load(folder: Path) -> Instrument:
+    try:
+        document = json.loads((folder / STRUCTURE).read_text(encoding="utf-8"))
+        require_format("model", document["format"], FORMAT)
+        with h5netcdf.File(folder / ARRAYS, "r") as file:
+            instrument: Instrument = _decode(document["instrument"], file)
+    except (OSError, ValueError, KeyError, TypeError) as error:
+        raise InputError(f"{folder} does not hold a readable gumflow model: {error}") from error
+    return instrument
+
+
+def require_format(what: str, found: int, known: int) -> None:
+    if found > known:
+        raise InputError(
+            f"This {what} has format {found}, and this gumflow reads up to {known}. Upgrade gumflow."
+        )
+
+
+def _compact(array: Any) -> Any:
+    if array.dtype == bool:
+        return array.astype(np.int8)
+    with np.errstate(over="ignore"):
+        single = array.astype(np.float32)
+    return single if array.dtype == float and np.array_equal(single, array) else array
+
+
+def _encode(node: Any, path: str, arrays: dict[str, Any]) -> Any:
+    if isinstance(node, np.ndarray):
+        if node.size:
+            arrays[path] = node
+        return {"array": path, "dtype": node.dtype.name, "shape": node.shape}
+    if isinstance(node, BaseModel):
+        return {"type": type(node).__name__, "fields": node.model_dump(mode="json")}
+    if dataclasses.is_dataclass(node):
+        names = [field.name for field in dataclasses.fields(node)]
+        fields = {name: _encode(getattr(node, name), f"{path}.{name}", arrays) for name in names}
+        return {"type": type(node).__name__, "fields": fields}
+    if isinstance(node, tuple):
+        return [_encode(item, f"{path}.{index}", arrays) for index, item in enumerate(node)]
+    return node
+
+
+def _decode(node: Any, file: Any) -> Any:
+    if isinstance(node, list):
+        return tuple(_decode(item, file) for item in node)
+    if not isinstance(node, dict):
+        return node
+    if "array" in node:
+        stored = file[node["array"]][...] if all(node["shape"]) else np.empty(node["shape"])
+        return np.ascontiguousarray(stored, node["dtype"])
+    kind = _TYPES[node["type"]]
+    if issubclass(kind, BaseModel):
+        return kind.model_validate(node["fields"])
+    return kind(**{name: _decode(field, file) for name, field in node["fields"].items()})
