@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import great_expectations.expectations as gxe
 import numpy as np
 import pandas as pd
-from great_expectations.expectations import Expectation
+from great_expectations.expectations.expectation import Expectation
 
 from gumflow.data.dataset import Dataset
 from gumflow.data.numbers import split_numbers
@@ -96,8 +96,8 @@ def _id_checks(part_id: str, dataset: Dataset, table: pd.DataFrame) -> Iterator[
         repeats = dataset.repeats or dict.fromkeys(ids[ids.duplicated()], "the snapshot")
         places = listing((f"{name!r} ({where})" for name, where in repeats.items()), 4)
         return (
-            f"Process rows repeat a part id in column {part_id!r}: {places}. To keep the oldest or the newest "
-            "row of each, set `duplicates: first` or `duplicates: last` under data or on the source."
+            f"Process rows repeat a part id in column {part_id!r}: {places}. To keep the oldest or the "
+            "newest row of each, set `duplicates: first` or `duplicates: last` under data or on the source."
         )
 
     yield Check(gxe.ExpectColumnValuesToBeUnique(column=part_id), explain)

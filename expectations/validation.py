@@ -12,11 +12,12 @@ import great_expectations as gx
 import pandas as pd
 from great_expectations.core import ExpectationValidationResult
 from great_expectations.data_context.types.base import ProgressBarsConfig
-from great_expectations.expectations import Expectation
+from great_expectations.exceptions.exceptions import GreatExpectationsError
+from great_expectations.expectations.expectation import Expectation
+from gumflow.expectations.suite import checked_table, plan_checks
 
 from gumflow.data.dataset import Dataset
 from gumflow.errors import InputError, listing
-from gumflow.expectations.suite import checked_table, plan_checks
 from gumflow.plan import Plan
 
 # Great Expectations keeps its current context in a global.
@@ -98,7 +99,7 @@ def _read_suite(path: Path) -> list[Expectation]:
         LookupError,
         TypeError,
         RecursionError,
-        gx.exceptions.GreatExpectationsError,
+        GreatExpectationsError,
     ) as error:
         raise InputError(f"{path} is not a Great Expectations suite in JSON: {error}") from None
     if not expectations:

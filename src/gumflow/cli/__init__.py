@@ -4,11 +4,15 @@ import sys
 
 import typer
 
+from gumflow.cli.init import init
+from gumflow.cli.preview import preview
 from gumflow.errors import GumflowError
 
 app = typer.Typer(
     no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None
 )
+app.command()(init)
+app.command()(preview)
 
 
 @app.callback()

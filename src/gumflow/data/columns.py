@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import date, time
 from decimal import Decimal
 from typing import Any
@@ -14,7 +14,7 @@ import pyarrow.compute as pc
 
 from gumflow.data import labels, times
 from gumflow.data.names import match_names
-from gumflow.data.numbers import LOOKS_NUMERIC, Numbers, matches, number_text, parse_numbers, sample_of
+from gumflow.data.numbers import CODE, LOOKS_NUMERIC, Numbers, matches, number_text, parse_numbers, sample_of
 from gumflow.data.table import Request, Table, lines_of, origin_of
 from gumflow.data.units import unit_in_name
 from gumflow.plan.data import EVERY_COLUMN
@@ -26,10 +26,12 @@ class Cells:
 
     text: pa.Array
     exact: np.ndarray | None = None
+    marks: frozenset[str] = frozenset()
+    """The decimal marks that the text behind `exact` proved."""
 
     @classmethod
-    def of_numbers(cls, values: np.ndarray) -> "Cells":
-        return cls(pa.nulls(len(values), pa.string()), values)
+    def of_numbers(cls, values: np.ndarray, marks: frozenset[str] = frozenset()) -> "Cells":
+        return cls(pa.nulls(len(values), pa.string()), values, marks)
 
     @classmethod
     def of_objects(cls, cells: Sequence[object]) -> "Cells":
@@ -42,7 +44,7 @@ class Cells:
         return has_text if self.exact is None else has_text | ~np.isnan(self.exact)
 
     def take(self, rows: np.ndarray) -> "Cells":
-        return Cells(self.text.take(rows), None if self.exact is None else self.exact[rows])
+        return Cells(self.text.take(rows), None if self.exact is None else self.exact[rows], self.marks)
 
     def as_text(self) -> pa.Array:
         return self.text if self.exact is None else pc.coalesce(self.text, number_text(self.exact))
@@ -123,7 +125,7 @@ class _Typist:
         words, values = declared
         if words:
             named = np.asarray(pc.is_in(cells.text, pa.array(words, pa.string())))
-            cells = Cells(labels.blanked(cells.text, named), cells.exact)
+            cells = replace(cells, text=labels.blanked(cells.text, named))
         if (numbers := self._numbers(cells, numeric)) is not None:
             self.waiting[column] = (cells, numbers, values)
             return
@@ -133,6 +135,8 @@ class _Typist:
         self.done[column] = labels.categories(labels.text_series(text)) if parsed is None else parsed
 
     def _numbers(self, cells: Cells, numeric: bool) -> Numbers | None:
+        if cells.exact is not None and cells.text.null_count == len(cells.text):
+            return Numbers(cells.exact, np.zeros(len(cells.text), bool), cells.marks, {})
         text, stored = cells.text, 0 if cells.exact is None else int((~np.isnan(cells.exact)).sum())
         sample = sample_of(text)
         if (
@@ -149,8 +153,7 @@ class _Typist:
         count = stored + int((~np.isnan(numbers.values)).sum())
         if numbers.is_text.sum() >= max(count, 1):
             return None
-        # Whole numbers with leading zeros, or too long for a float, are ids or codes.
-        is_code = not numbers.marks and not numbers.unsure and matches(text, r"^(?:0\d+|\d{16,})$").any()
+        is_code = not numbers.marks and not numbers.unsure and matches(text, CODE).any()
         return None if is_code else numbers
 
     def _time(self, column: str, text: pa.Array, after_date: bool) -> pd.Series | None:
@@ -183,17 +186,18 @@ class _Typist:
                     continue
                 self.dialect.setdefault("decimal", mark)
                 values = numbers.settled(mark)
-            if cells.exact is not None:
-                stored_only = cells.text.null_count == len(values)
-                values = cells.exact if stored_only else np.where(np.isnan(cells.exact), values, cells.exact)
+            if cells.exact is not None and values is not cells.exact:
+                values = np.where(np.isnan(cells.exact), values, cells.exact)
             if declared:
                 values = np.where(np.isin(values, declared), np.nan, values)
-            mixed = numbers.is_text.any()
-            self.done[column] = (
-                labels.text_series(pc.if_else(numbers.is_text, cells.text, number_text(values)))
-                if mixed
-                else values
-            )
+            if numbers.is_text.any():
+                self.done[column] = labels.text_series(
+                    pc.if_else(numbers.is_text, cells.text, number_text(values))
+                )
+            elif times.DATE_NAME.search(column) and times.are_excel_dates(values):
+                self.done[column] = times.from_excel(pd.Series(values))
+            else:
+                self.done[column] = values
 
     def _mark(self, column: str, cells: Cells, numbers: Numbers, proven: set[str], usual: str) -> str | None:
         """The decimal mark for cells such as 1,234: by the plan, the column, the file, or its kind."""
@@ -205,7 +209,9 @@ class _Typist:
         if len(numbers.unsure) == 1 and not numbers.marks:
             if proven == {seen} or (not proven and seen in usual):
                 return seen
-            if len(proven) == 1 and seen != self.request.never_thousands:
+            # A whole column of 50,012 in a file where the comma is usual may well come from another device.
+            is_disputed = seen in usual and len(rows) == len(cells.text) - cells.text.null_count
+            if len(proven) == 1 and not is_disputed and seen != self.request.never_thousands:
                 self.notes.append(
                     f"{self.name}, column {column!r}: {seen!r} in {cells.text[rows[0]].as_py()} is read as a "
                     "thousands separator, as other columns have the other decimal mark. "

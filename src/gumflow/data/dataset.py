@@ -132,6 +132,8 @@ def _numbers(parts: pd.DataFrame, name: str) -> np.ndarray:
 def _with_traces(joined: Joined, plan: Plan) -> tuple[Joined, pd.DataFrame | None, TraceSchema | None]:
     """Read the traces, and leave out the parts that have none."""
     options, table = plan.data.traces, joined.table
+    if options is not None and joined.part_id is None:
+        raise InputError("Traces need data.part_id (--part-id), to tell which part a trace belongs to.")
     if options is None or joined.part_id is None or joined.part_id not in table.frame:
         return joined, None, None
     ids = table.frame[joined.part_id]
@@ -140,9 +142,9 @@ def _with_traces(joined: Joined, plan: Plan) -> tuple[Joined, pd.DataFrame | Non
     traced = ids.isin(traces.frame[PART].unique()).to_numpy()
     if not traced.any():
         raise InputError(
-            f"No trace belongs to a part: the traces are of {listing(read.frame[PART].unique(), 3)}, and the parts "
-            f"are {listing(ids, 3)}. Under data.traces, set `part_id` to their id column, or `id_pattern` to "
-            r"find the id in the file names, as in '(\d+)$'."
+            f"No trace belongs to a part: the traces are of {listing(read.frame[PART].unique(), 3)}, and "
+            f"the parts are {listing(ids, 3)}. Under data.traces, set `part_id` to their id column, or "
+            r"`id_pattern` to find the id in the file names, as in '(\d+)$'."
         )
     table = table.without(~traced, "the part has no trace")
     table = replace(
@@ -150,7 +152,12 @@ def _with_traces(joined: Joined, plan: Plan) -> tuple[Joined, pd.DataFrame | Non
     )
     note = f"{traces.name}: {traced.sum():,} of {len(ids):,} parts have a trace."
     table = replace(table, notes=[*table.notes, *traces.notes, note])
-    return joined.take(np.flatnonzero(traced), table), traces.frame, trace_schema(traces, options)
+    measured = min(np.isfinite(_numbers(table.frame, m.column)).sum() for m in plan.measurands)
+    return (
+        joined.take(np.flatnonzero(traced), table),
+        traces.frame,
+        trace_schema(traces, options, int(measured)),
+    )
 
 
 def _schema(joined: Joined, plan: Plan, roles: Roles, traces: TraceSchema | None) -> Schema:
@@ -170,7 +177,7 @@ def _schema(joined: Joined, plan: Plan, roles: Roles, traces: TraceSchema | None
         if not same_unit(measurand.unit, units.get(measurand.column)):
             raise InputError(
                 f"The plan gives {measurand.column!r} in {measurand.unit}, and the data in "
-                f"{units[measurand.column]}. Values are never converted: give unit and limits as the data does."
+                f"{units[measurand.column]}. Values are never converted: use the unit of the data."
             )
     folded = set(map(fold, columns))
     return Schema(

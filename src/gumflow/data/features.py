@@ -6,6 +6,7 @@ matter and a gap is bridged by a straight line.
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
@@ -36,7 +37,7 @@ def trace_features(traces: pd.DataFrame, schema: TraceSchema) -> TraceFeatures:
     cuts = np.append(starts[np.unique(starts // _BATCH_ROWS, return_index=True)[1]], len(ids))
     batches = [
         _batch(traces.iloc[low:high], starts[(starts >= low) & (starts < high)] - low, schema, problems)
-        for low, high in zip(cuts[:-1], cuts[1:], strict=True)
+        for low, high in pairwise(cuts)
     ]
     return TraceFeatures(pd.concat(batches) if batches else pd.DataFrame(), problems)
 
@@ -77,9 +78,9 @@ def _batch(
             problems.setdefault(ids[at], f"its trace of {signal!r} has {cause}")
         samples = _Samples(part[usable], time[usable], values[usable], count)
         features = samples.features()
-        columns |= {f"{signal} ({name})": features[name] for name in schema.options.features}
+        columns |= {f"{signal} ({name})": features[name] for name in schema.features}
         if phase is None:
-            segments = schema.options.segments
+            segments = schema.segments
             names = [f"{number} of {segments}" for number in range(1, segments + 1)]
             means = samples.segment_means(duration, segments)
         else:

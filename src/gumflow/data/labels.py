@@ -47,13 +47,14 @@ def category(cell: object) -> str | None:
 
 
 def categories(column: pd.Series) -> pd.Series:
-    """`category` for a whole column, at the cost of its distinct values."""
-    try:
-        codes, distinct = pd.factorize(column)
-    except TypeError:  # Cells such as lists cannot be hashed.
-        codes, distinct = pd.factorize(column.astype("str"))
-    spelled = pa.array([*map(category, distinct), None], pa.large_string())
-    return text_series(spelled.take(np.where(codes < 0, len(distinct), codes)))
+    """`category` for a whole column. Only distinct cells that it might change are handed to it."""
+    text = pa.array(column.astype("str"), pa.large_string())
+    odd = matches(text, rf"[^ -~]|^ | $|^(?:{EMPTY}|(?i:true|false)|-?\d+[.,]\d+)$")
+    if not odd.any():
+        return text_series(text)
+    distinct = pc.unique(text.filter(odd))
+    spelled = pa.array(map(category, distinct.to_pylist()), pa.large_string())
+    return text_series(pc.if_else(odd, spelled.take(pc.index_in(text, distinct)), text))
 
 
 def identifiers(text: pa.Array) -> pd.Series:

@@ -1,4 +1,4 @@
-"""The most that is read. Each limit is checked before the memory is spent."""
+"""The most that is read."""
 
 from gumflow.errors import InputError
 

@@ -14,6 +14,9 @@ import pyarrow.compute as pc
 PLAIN = r"[+-]?(?:(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?|(?i:inf|infinity))"
 LOOKS_NUMERIC = "[+\\-\u2212]?[.,]?[0-9][0-9.,'\u2019 \xa0\u202f]*(?:[eE][+-]?[0-9]+)?-?"
 
+CODE = r"^(?:0\d+|\d{16,})$"
+"""Whole numbers with leading zeros, or too long for a float, are ids or codes."""
+
 _BLANKS = "['\u2019 \xa0\u202f\u2009]"
 _UNSURE = r"^[+-]?[1-9]\d{0,2}[%s]\d{3}$"
 _GROUPED = r"^[+-]?[1-9]\d{0,2}(?:(?:%(group)s\d{3})+%(mark)s\d*|(?:%(group)s\d{3}){2,})$"

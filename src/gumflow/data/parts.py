@@ -50,9 +50,7 @@ def read_parts(files: Sequence[Path], schema: Schema, traces: Path | None = None
             traces, schema.traces.options, schema.part_id, schema.traces.signals, schema.missing
         )
     parts = _parts(table.frame, schema, samples, problems, table.name)
-    left_out = [
-        f"Left out {gone.what}: {gone.reason}." for gone in table.exclusions if gone.reason != "empty"
-    ]
+    left_out = [f"Left out {gone.what}: {gone.reason}." for gone in table.exclusions]
     return replace(parts, notes=table.notes + left_out)
 
 
@@ -60,6 +58,11 @@ def parts_from_frame(frame: pd.DataFrame, schema: Schema, traces: pd.DataFrame |
     """Take a DataFrame's columns, without copying those that are float64 already."""
     if schema.part_id is not None and frame.index.name == schema.part_id and schema.part_id not in frame:
         frame = frame.reset_index()
+    if len(frame) == 1 and frame.columns.is_unique and not schema.lags and schema.traces is None:
+        # Taking columns out of a frame costs more than all else for one part.
+        return parts_from_dict(
+            dict(zip(frame.columns.tolist(), frame.to_numpy(object)[0], strict=True)), schema
+        )
     samples = None
     if schema.traces is not None and schema.part_id is not None and traces is not None:
         samples = _frame_traces(traces, schema)
@@ -77,15 +80,10 @@ def parts_from_dict(part: Mapping[str, Any], schema: Schema, traces: pd.DataFram
         return parts_from_frame(pd.DataFrame([dict(part)]), schema, traces)
     found = _find_columns(part, schema, "The part")
     problems: dict[int, str] = {}
-    columns = {
-        column.name: _cell(part[found[column.name]], column, schema, problems) for column in schema.columns
-    }
-    part_id = part[found[schema.part_id]] if schema.part_id in found else "1"
-    ids = (
-        np.array([part_id.strip()], object)
-        if isinstance(part_id, str)
-        else _ids(pd.Series([part_id]), problems)
-    )
+    columns = {c.name: _cell(part[found[c.name]], c, schema, problems) for c in schema.columns}
+    part_id = part[found[schema.part_id]] if schema.part_id in found else 1
+    is_plain = type(part_id) is int or (isinstance(part_id, str) and part_id.strip()[-2:] not in ("", ".0"))
+    ids = np.array([str(part_id).strip()], object) if is_plain else _ids(pd.Series([part_id]), problems)
     return Parts(ids, _frame(columns, schema, 1), problems)
 
 
@@ -173,8 +171,6 @@ def _flag(problems: dict[int, str], mask: np.ndarray, reason: str) -> None:
 
 
 def _ids(cells: pd.Series, problems: dict[int, str]) -> np.ndarray:
-    if len(cells) == 1 and isinstance(only := cells.array[0], str) and only.isalnum():
-        return np.array([only], object)
     ids = labels.identifiers_of(cells)
     _flag(problems, ids.isna().to_numpy(), "it has no part id")
     return np.asarray(ids.to_numpy(object, na_value=""))

@@ -118,4 +118,6 @@ def _suspicion(
         return None  # Numbers that can be read in two ways: using them raises the question.
     if candidate.kind == "category":
         return suspect_category(column)
-    return suspect_number(name, split_numbers(column)[0], measurands)
+    has_limits = Suspicion("has specification limits, so it may be measured on the part too", False)
+    found = suspect_number(name, split_numbers(column)[0], measurands)
+    return found or (has_limits if name in joined.table.limits else None)

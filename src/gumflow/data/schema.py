@@ -6,7 +6,7 @@ from typing import Literal
 import pandas as pd
 from pydantic import BaseModel, ConfigDict
 
-from gumflow.plan.data import Duplicates, Reading, TraceOptions
+from gumflow.plan.data import Duplicates, Feature, Reading, TraceOptions
 
 
 class _Frozen(BaseModel):
@@ -33,6 +33,8 @@ class Lag(_Frozen):
 class TraceSchema(_Frozen):
     options: TraceOptions
     signals: list[str]
+    features: list[Feature]
+    segments: int
     phases: list[str] = []
     units: dict[str, str] = {}
 

@@ -134,7 +134,7 @@ def _with_id(read: _Read, part_id: str | None, required: bool) -> Table:
     if found is None and required:
         raise InputError(
             f"{table.name} has no column {wanted!r} to join on.{suggest(wanted, table.frame.columns)} Its "
-            f"columns are {listing(map(repr, table.frame.columns))}. Name its id with `part_id` on the source."
+            f"columns are {listing(map(repr, table.frame.columns))}. Set `part_id` on the source."
         )
     if found is None:
         return table
@@ -143,7 +143,7 @@ def _with_id(read: _Read, part_id: str | None, required: bool) -> Table:
 
 
 def _with_roles(reads: list[_Read], measurands: Sequence[str]) -> list[_Read]:
-    """Process sources first. A source holds measurements if it has a measurand and another has the process."""
+    """Process sources first. A source holds measurements if it has a measurand and another has none."""
     plain = [read.table for read in reads if not set(measurands) & set(read.table.frame)]
 
     def is_process(read: _Read) -> bool:
@@ -209,8 +209,8 @@ def _join(
         for name in joining.disagreeing(table, other):
             if name in measurands or (read.is_process and name not in (time, *data.ignore)):
                 raise InputError(
-                    f"{table.name} and {other.name} both have a column {name!r}, with different values. Rename "
-                    "one, or list it under data.ignore. To read files below each other, use one path with *."
+                    f"{table.name} and {other.name} both have a column {name!r}, with different values. "
+                    "Rename one, or list it under data.ignore. To stack files, use one path with *."
                 )
             other = other.renamed({name: f"{name} (source {number})"})
             measured_with[f"{name} (source {number})"] = other.name

@@ -1,7 +1,5 @@
 """When each part was made, and the order that follows."""
 
-import re
-
 import numpy as np
 import pandas as pd
 import pyarrow as pa
@@ -10,9 +8,6 @@ from gumflow.data import times
 from gumflow.data.names import find_name
 from gumflow.data.table import Table
 from gumflow.errors import InputError
-
-_EXCEL_YEARS_1970_TO_2100 = (25569, 73051)
-_DATE_NAME = re.compile("dat|time|zeit|_at$|stamp", re.IGNORECASE)
 
 
 def date_columns(table: Table) -> list[str]:
@@ -47,13 +42,13 @@ def with_time(table: Table, time: str, clock: str | None, timezone: str | None) 
     """Make column `time` sortable: a full date and time, or a number such as a cycle count."""
     table.require_certain([time])
     column = table.frame[time]
-    if column.dtype == float and _DATE_NAME.search(time):
-        if column.dropna().between(*_EXCEL_YEARS_1970_TO_2100).all() and column.count():
-            column = times.from_excel(column)
+    # Whole numbers of that size may as well count cycles.
+    if column.dtype == float and times.are_excel_dates(column.to_numpy()) and (clock or (column % 1).any()):
+        column = times.from_excel(column)
     elif column.dtype == "str":
         if not column.dropna().str.isdecimal().all():
             raise InputError(
-                f"{table.name}: the time column {time!r} holds {column.dropna().iloc[0]!r}, which is no date. "
+                f"{table.name}: the time column {time!r} holds {column.dropna().iloc[0]!r}. "
                 "data.time needs dates, such as 2024-01-31 08:00, or a number that grows with time."
             )
         column = column.astype(float)

@@ -1,5 +1,7 @@
 """Dates and times of day from text."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pyarrow as pa
@@ -12,9 +14,11 @@ CLOCK = (
     r" ?(?P<half>[AaPp][Mm])?"
 )
 DATE = (
-    r"(?P<a>\d{4}|\d\d?|[A-Za-z]{3,9})(?P<mark>[-./_ ]) ?(?P<b>\d\d?|[A-Za-zä]{3,9})[-./_, ] ?(?P<c>\d{4}|\d\d?)"
+    r"(?P<a>\d{4}|\d\d?|[A-Za-z]{3,9})(?P<mark>[-./_ ]) ?(?P<b>\d\d?|[A-Za-zä]{3,9})"
+    r"[-./_, ] ?(?P<c>\d{4}|\d\d?)"
     rf"(?:[ T/,_]+{CLOCK} ?(?P<zone>Z|UTC|GMT|[+-]\d\d(?::?\d\d)?)?)?"
 )
+DATE_NAME = re.compile(r"(?:^|[\W_])(?:date|datum|dato|datetime|timestamp|zeitstempel)$|ed[ _]at$", re.I)
 _MONTHS = "jan feb mar|mär|mrz apr may|mai jun jul aug sep oct|okt nov dec|dez"
 _MONTH = {name: str(number) for number, names in enumerate(_MONTHS.split(), 1) for name in names.split("|")}
 
@@ -73,6 +77,12 @@ def parse_dates(text: pa.Array, day_first: bool | None) -> tuple[pd.Series, bool
     _refuse(filled & zones.isna().to_numpy(), "has no time zone, and other cells have one. Give all or none")
     offsets = {zone: pd.Timestamp(f"2000-01-01 00:00 {zone}").utcoffset() for zone in zones.dropna().unique()}
     return (times - pd.to_timedelta(zones.map(offsets))).dt.as_unit("us").dt.tz_localize("UTC"), day_first
+
+
+def are_excel_dates(values: np.ndarray) -> bool:
+    """Whether all numbers, read as Excel dates, lie between 1990 and 2100."""
+    filled = values[~np.isnan(values)]
+    return bool(len(filled) and ((filled >= 32874) & (filled <= 73051)).all())
 
 
 def from_excel(serial: pd.Series) -> pd.Series:

@@ -4,6 +4,7 @@ import re
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import get_args
 
 import numpy as np
 import pandas as pd
@@ -20,7 +21,9 @@ from gumflow.data.reading import files_of, read_file, stack
 from gumflow.data.schema import TraceSchema
 from gumflow.data.table import Exclusion, Request, Table
 from gumflow.errors import InputError, listing, suggest
-from gumflow.plan.data import TraceOptions
+from gumflow.plan.data import Feature, TraceOptions
+
+_PARTS_PER_SIGNAL = 27  # Three for each of the nine features.
 
 
 def read_traces(
@@ -92,15 +95,19 @@ def tidy(table: Table, known_ids: pd.Series, signals: Sequence[str] | None) -> T
     return table
 
 
-def trace_schema(table: Table, options: TraceOptions) -> TraceSchema:
-    """What a model keeps of its tidy training traces."""
+def trace_schema(table: Table, options: TraceOptions, measured: int) -> TraceSchema:
+    """What a model keeps of its tidy training traces, given how many parts were measured."""
     signals = [name for name in table.frame if name not in (PART, TIME, PHASE)]
     phases = sorted(table.frame[PHASE].dropna().unique()) if options.phase else []
     if not signals:
         raise InputError(f"{table.name} has no column of numbers beside the time, so no signal.")
     if len(phases) > 50:
         raise InputError(f"{table.name}: {options.phase!r} has {len(phases):,} values, too many for phases.")
+    # The integral and the segments change most with an odd idle time, and few parts cannot outvote that.
+    is_rich = measured >= _PARTS_PER_SIGNAL * len(signals)
     return TraceSchema(
+        features=options.features or [name for name in get_args(Feature) if is_rich or name != "integral"],
+        segments=3 * is_rich if options.segments is None else options.segments,
         options=TraceOptions(**{key: getattr(options, key) for key in TraceOptions.model_fields}),
         signals=signals,
         phases=phases,
@@ -158,7 +165,9 @@ def _refuse_double_recordings(table: Table) -> None:
     apart = np.flatnonzero(same_time & ((np.abs(np.diff(line)) > 1) | (np.diff(file) != 0)))
     signals = table.frame.drop(columns=[PART, TIME, PHASE], errors="ignore")
     twice = apart[
-        (signals.iloc[apart].notna().to_numpy() & signals.iloc[apart + 1].notna().to_numpy()).any(axis=1)
+        (signals.iloc[apart].notna().to_numpy(bool) & signals.iloc[apart + 1].notna().to_numpy(bool)).any(
+            axis=1
+        )
     ]
     if len(twice):
         at = twice[0]

@@ -96,8 +96,8 @@ class TraceOptions(Reading):
     id_pattern: Annotated[str, AfterValidator(_one_group)] | None = None
     signals: Words | None = None
     phase: str | None = None
-    features: list[Feature] = Field(["mean", "sd", "min", "max", "integral", "slope"], min_length=1)
-    segments: int = Field(3, ge=0, le=100)
+    features: list[Feature] | None = Field(None, min_length=1)
+    segments: int | None = Field(None, ge=0, le=100)
 
 
 class Traces(TraceOptions):
@@ -125,12 +125,12 @@ class Data(Section):
     duplicates: Duplicates | None = None
     traces: Traces | None = None
     inputs: Words | None = None
-    ignore: Words = []
-    keep: Words = []
-    categorical: Words = []
-    lags: dict[str, Steps] = {}
-    missing: dict[str, Words] = {}
-    ranges: dict[str, Range] = {}
+    ignore: Words = Field(default_factory=list)
+    keep: Words = Field(default_factory=list)
+    categorical: Words = Field(default_factory=list)
+    lags: dict[str, Steps] = Field(default_factory=dict)
+    missing: dict[str, Words] = Field(default_factory=dict)
+    ranges: dict[str, Range] = Field(default_factory=dict)
     max_missing: float = Field(0.5, ge=0, lt=1)
     suite: PlanPath | None = None
 
@@ -145,8 +145,6 @@ class Data(Section):
             raise ValueError("validation 'grouped' needs data.group, the column that names a part's lot.")
         if self.clock is not None and self.time is None:
             raise ValueError("clock needs data.time, the column with the date.")
-        if self.traces is not None and self.part_id is None:
-            raise ValueError("traces need data.part_id, to tell which part a trace belongs to.")
         for column in self.ignore:
             if column in [*self.keep, *(self.inputs or []), *self.lags]:
                 raise ValueError(f"{column!r} is under ignore and also under keep, inputs or lags.")

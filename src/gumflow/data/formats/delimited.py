@@ -17,6 +17,7 @@ from gumflow.data.columns import Cells
 from gumflow.data.formats.encoding import as_utf8
 from gumflow.data.formats.grid import Grid, grid_table
 from gumflow.data.formats.header import HEAD_ROWS, Header, filled, find_header, is_value
+from gumflow.data.formats.regular import read_regular
 from gumflow.data.labels import trimmed
 from gumflow.data.limits import check_limit
 from gumflow.data.numbers import matches
@@ -61,9 +62,15 @@ def read(path: Path, data: bytes, request: Request) -> Table:
     data = data.rstrip(b"\x1a\0")
     head, header = _understand(name, data, request.options)
     start = sum(map(len, data[: 2 * _HEAD_BYTES].splitlines(keepends=True)[: head.lines[header.data] - 1]))
-    columns, lines, fields = _body(name, data, start, head, header)
-    grid = Grid(name, head.rows, head.lines, header, columns, lines, fields)
-    table = grid_table(grid, request, _USUAL_MARK.get(head.delimiter or ",", ""))
+    usual_mark = _USUAL_MARK.get(head.delimiter or ",", "")
+    body = memoryview(data)[start:]
+    if not head.blanks and (
+        columns := read_regular(body, head.character, head.rows, header, request, usual_mark)
+    ):
+        lines, fields = head.lines[header.data] + np.arange(len(columns[0].text)), None
+    else:
+        columns, lines, fields = _body(name, data, start, head, header)
+    table = grid_table(Grid(name, head.rows, head.lines, header, columns, lines, fields), request, usual_mark)
     found = {"format": "text", "encoding": encoding, "delimiter": head.delimiter}
     return replace(table, dialect=found | table.dialect)
 
@@ -128,7 +135,9 @@ def _body(
     """The columns from byte `start` on, with each row's line number and count of fields."""
     named = 0 if header.names is None else len(head.rows[header.names])
     width = (
-        head.width if header.names is None or head.width == named + 1 and _ends_empty(head, header) else named
+        head.width
+        if header.names is None or (head.width == named + 1 and _ends_empty(head, header))
+        else named
     )
     check_limit(name, "columns", width)
     quoted = data.find(b'"', start) >= 0
@@ -139,16 +148,15 @@ def _body(
         gap = rb'("(?:[^"]|"")*")|(?<=%s) +' % re.escape(head.character.encode())
         body = re.sub(gap, lambda found: found[1] or b"", body)
     table, odd = _parse(name, body, head.character, width, quoted)
-    check_limit(name, "cells", (len(table) + len(odd)) * width)
     fields = np.full(len(table) + len(odd), width)
     lines = head.lines[header.data] + np.arange(len(fields))
     if odd:
         fields[list(odd)] = [len(row) for row in odd.values()]
         if long := [at for at, row in odd.items() if any(cell.strip() for cell in row[width:])]:
             raise InputError(
-                f"{lines_of(name, lines[long])}: {fields[long[0]]} fields where the header has {width}. Is the "
-                "delimiter also the decimal mark, or part of a text without quotes? If the table was taken "
-                "wrongly, set `delimiter` or `header_line` on the source."
+                f"{lines_of(name, lines[long])}: {fields[long[0]]} fields where the header has {width}. "
+                "Is the delimiter also the decimal mark, or part of a text without quotes? If the table was "
+                "taken wrongly, set `delimiter` or `header_line` on the source."
             )
         table = _with_rows(table, odd)
     if quoted:

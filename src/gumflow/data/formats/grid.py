@@ -5,10 +5,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+import pandas as pd
 import pyarrow.compute as pc
 
 from gumflow.data.columns import Cells, typed_table
 from gumflow.data.formats.header import Header, Profile, Row, filled, is_value
+from gumflow.data.limits import check_limit
 from gumflow.data.names import fold, header_names
 from gumflow.data.table import Exclusion, Request, Table, lines_of
 from gumflow.data.units import clean_unit, is_unit, same_unit
@@ -45,6 +47,7 @@ class Grid:
 
 
 def grid_table(grid: Grid, request: Request, usual_marks: str) -> Table:
+    check_limit(grid.name, "cells", len(grid.lines) * len(grid.columns))
     keep, exclusions = _data_rows(grid, request)
     cells, lines = grid.columns, grid.lines[keep]
     if not keep.all():
@@ -148,7 +151,10 @@ def _footer(grid: Grid, keep: np.ndarray, declared: int | None) -> np.ndarray:
     end = len(rows)
     while end > len(rows) // 2 and _is_footer(rows[end - 1], profile):
         end -= 1
-    return tail[end:]
+    # A summary has one line "Max". An operator of that name has several.
+    labels = [next(filter(None, row)) for row in rows[end:]]
+    summaries = [label for label in labels if _SUMMARY.fullmatch(label)]
+    return tail[end:] if len(set(summaries)) == len(summaries) else tail[:0]
 
 
 def _is_footer(row: Row, profile: Profile) -> bool:
@@ -156,7 +162,7 @@ def _is_footer(row: Row, profile: Profile) -> bool:
     cells = filled(row)
     if not cells:
         return bool(re.fullmatch(r"-{3,}", row[0]))
-    if profile.fits(row, cells[0]) or is_value(row[cells[0]]):
+    if is_value(row[cells[0]]) or any(profile.fits(row, at) for at in cells if at not in profile.values):
         return False
     label = row[cells[0]]
     is_remark = cells[0] in profile.values or bool(
@@ -170,7 +176,7 @@ def _ends_in_sums(table: Table) -> bool:
         return False
     sums = 0
     for _, column in table.frame.items():
-        if column.isna().iloc[-1]:
+        if pd.isna(column.iloc[-1]):
             continue
         if column.dtype != float or not np.isclose(
             column.iloc[-1], column.iloc[:-1].sum(), rtol=1e-6, atol=0

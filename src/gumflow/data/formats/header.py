@@ -99,21 +99,20 @@ def _names_row(name: str, rows: Sequence[Row], used: list[int], profile: Profile
     above = [at for at in used if at < first_data]
     wide = [at for at in above if 2 * len(filled(rows[at])) >= profile.width]
     worded = [at for at in wide if profile.is_foreign(rows[at])]
-    # Spectra have numbers for most of their names, so the fullest row has to do.
-    candidates = [at for at in worded if not _is_units(rows[at])] or worded
-    most = max((len(set(rows[at]) - {""}) for at in candidates), default=0)
-    if wide and most < profile.width - 1 and len(set(rows[wide[0]]) - {""}) > most:
-        return max(wide, key=lambda at: len(filled(rows[at])))
-    if not candidates:
+    most = max((_distinct(rows[at]) for at in worded), default=0)
+    if wide and most < profile.width - 1 and max(_distinct(rows[at]) for at in wide) > most:
+        # Spectra have numbers for most of their names.
+        return max(wide, key=lambda at: _distinct(rows[at]))
+    if not worded:
         raise InputError(
             f"{name}: no line with column names was found above the data. Set `header_line` on the source "
             "to its number, or to 0 if there is none."
         )
-    fullest = [at for at in candidates if len(set(rows[at]) - {""}) == most]
-    # "Key, value" lines above a narrow table are as full as its header; a wide one's second line is not data.
-    while profile.width > 2 and len(fullest) > 1 and fullest[-2] == fullest[-1] - 1:
-        fullest.pop()
-    return fullest[-1]
+    fullest = [at for at in worded if _distinct(rows[at]) == most]
+    fullest = [at for at in fullest if not _is_units(rows[at])] or fullest[:1]
+    # "Key, value" lines above a narrow table are as full as its header. A wide table's names come first.
+    names = rows[fullest[0] if profile.width > 2 else fullest[-1]]
+    return next(at for at in fullest if rows[at] == names)
 
 
 def _around(rows: Sequence[Row], names: int, profile: Profile, units_row: bool | None) -> Header:
@@ -121,16 +120,26 @@ def _around(rows: Sequence[Row], names: int, profile: Profile, units_row: bool |
     units, data = (names + 1, names + 2) if units_row and names + 1 < len(rows) else (None, names + 1)
     if units_row is None and names and len(rows[names - 1]) >= profile.width and _is_units(rows[names - 1]):
         units = names - 1
-    while profile.values and data < len(rows) and profile.is_foreign(rows[data]):
-        row = rows[data]
+    while profile.values and data < len(rows) and profile.is_foreign(row := rows[data]):
         if units is None and units_row is None and _is_units(row):
             units = data
-        elif len(cells := filled(row)) > len({row[at] for at in cells}) or len(row) == 1 == profile.width:
-            break  # Such as a first part whose cells all say "error".
-        elif not cells and any(row) and not all(set(cell) <= {"-"} and len(cell) > 2 for cell in row):
+        elif not _is_filler(row, profile):
             break
         data += 1
     return Header(names, units, data)
+
+
+def _is_filler(row: Row, profile: Profile) -> bool:
+    """A gap, a rule, a marker or a second line of names; not a part whose cells are empty or say "error"."""
+    cells = [row[at] for at in filled(row)]
+    if not cells:
+        is_rule = any(cell.startswith("---") for cell in row)
+        return is_rule or (not all(row[: profile.width]) and set(row) <= {"", "-"}) or not row
+    return len(row) == 1 < profile.width or len(cells) == len(set(cells)) > max(2, profile.width / 2)
+
+
+def _distinct(row: Row) -> int:
+    return len(set(row) - {""})
 
 
 def _is_units(row: Row) -> bool:

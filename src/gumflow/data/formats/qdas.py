@@ -31,7 +31,7 @@ _FIELDS = {
     "K0009": "text",
     "K0010": "machine",
     "K0012": "gauge",
-    "K0014": "part_id",
+    "K0014": "serial",
     "K0053": "order",
 }
 # In a line of values these stay in force until they are given again.
@@ -39,6 +39,8 @@ _CARRIED = (TIME, "K0006", "K0007", "K0008", "K0010", "K0012")
 _ID_FIELDS = ("K0014", "K0055", "K0006", "K0009")
 _K_LINE = re.compile(r"(K\d{4})(?:/(\d+))?((?:/\d+)*)(?:[ \t](.*))?")
 _NATURAL_BOUNDARY = "2"
+_LOOSE = "from a K-line"
+_EXPORT_ALL = "Export every characteristic for every part, with attribute 255 where it was not measured."
 
 
 @dataclass
@@ -70,13 +72,10 @@ class _File:
 
     def add_field(self, key: str, index: int | None, text: str, line: int) -> None:
         """Without an index a line has a cell per characteristic; index 0 stands for all of them."""
-        if index is None:
-            cells = dict(enumerate(text.split("\x0f"), 1))
-        else:
-            cells = {index: text}
+        cells = dict(enumerate(text.split("\x0f"), 1)) if index is None else {index: text}
         for characteristic, cell in cells.items():
             if key in (VALUE, "K0020"):
-                self.add_reading(characteristic, {key: cell.strip()}, line)
+                self.add_reading(characteristic, {key: cell.strip(), _LOOSE: ""}, line)
             elif key < "K0100":
                 for readings in [self.readings[characteristic]] if characteristic else self.readings.values():
                     if readings and (characteristic or len(readings) == len(self.lines)):
@@ -99,11 +98,9 @@ def read(path: Path, data: bytes, request: Request) -> Table:
     id_field = _id_field(file, extra, request.options.id_field)
     titles = {key: _FIELDS.get(key, key) for key in extra}
     if id_field is not None:
-        titles = {key: key if title == "part_id" else title for key, title in titles.items()}
-        own = [*titles.values(), *map(_title, described.values())]
-        titles[id_field] = next((name for name in request.ids[:1] if not find_name(name, own)), "part_id")
-        if any(find_name(name, [_FIELDS.get(id_field, id_field)]) for name in request.ids):
-            titles[id_field] = _FIELDS.get(id_field, id_field)
+        # The id goes by the name that the plan has for it, unless that is another column's.
+        others = [*(titles[key] for key in titles if key != id_field), *map(_title, described.values())]
+        titles[id_field] = next((name for name in request.ids if not find_name(name, others)), "part_id")
     names = header_names([*titles.values(), *map(_title, described.values())])
     about = dict(zip(names[len(titles) :], described.values(), strict=True))
     cells, exclusions = list(extra.values()), []
@@ -116,8 +113,9 @@ def read(path: Path, data: bytes, request: Request) -> Table:
     columns = {
         name: Cells(trimmed(pa.array(column, pa.string()))) for name, column in zip(names, cells, strict=True)
     }
+    request = replace(request, options=request.options.model_copy(update={"decimal": "."}))
     request = replace(request, ids=[*request.ids, *(titles[key] for key in titles if key != TIME)])
-    table = typed_table(path.name, columns, np.array(file.lines, int), request, ".,")
+    table = typed_table(path.name, columns, np.array(file.lines, int), request, ".")
     return replace(
         table,
         units={name: fields["K2142"] for name, fields in about.items() if fields.get("K2142")},
@@ -158,7 +156,14 @@ def _values(file: _File, characteristic: int) -> tuple[list[str], list[int]]:
     """A characteristic's cells, and the lines whose attribute withdraws the value."""
     readings = file.readings[characteristic]
     valid = [reading.get(ATTRIBUTE, "0") in ("0", "") for reading in readings]
-    cells = [r.get(VALUE, r.get("K0021", "")) if ok else "" for r, ok in zip(readings, valid, strict=True)]
+    if len(readings) < len(file.lines) and any(r.keys() & {_LOOSE, "K0014"} == {_LOOSE} for r in readings):
+        raise InputError(
+            f"{file.name}: characteristic {characteristic} has {len(readings)} values for {len(file.lines)} "
+            f"parts, and they do not say for which. {_EXPORT_ALL}"
+        )
+    # The format has either decimal mark and no thousands separator.
+    written = [reading.get(VALUE, reading.get("K0021", "")).replace(",", ".") for reading in readings]
+    cells = [cell if is_valid else "" for cell, is_valid in zip(written, valid, strict=True)]
     invalid = [line for line, ok in zip(file.lines, valid, strict=False) if not ok]
     return cells + [""] * (len(file.lines) - len(cells)), invalid
 
@@ -175,8 +180,7 @@ def _additional_fields(file: _File) -> dict[str, list[str]]:
                 if key == "K0014" and columns[key][row] not in ("", cell):
                     raise InputError(
                         f"{file.name}, line {file.lines[row]}: the values of parts {columns[key][row]!r} and "
-                        f"{cell!r} fall into one row. Export every characteristic for every part, with "
-                        "attribute 255 where it was not measured."
+                        f"{cell!r} fall into one row. {_EXPORT_ALL}"
                     )
                 columns[key][row] = columns[key][row] or cell
     return {key: cells for key, cells in sorted(columns.items()) if set(cells) - {"", "0"}}
@@ -189,7 +193,7 @@ def _id_field(file: _File, extra: dict[str, list[str]], declared: str | None) ->
         )
     if declared or "K0014" in extra:
         return declared or "K0014"
-    # Machines without a field for the serial number put it into another, where it then differs from row to row.
+    # Some machines put the serial number into another field, which then differs from row to row.
     return next(
         (key for key in _ID_FIELDS if len(set(extra.get(key, ())) - {""}) == len(file.lines) > 0), None
     )

@@ -1,0 +1,86 @@
+"""How fast files are read and traces reduced. The data is simulated.
+
+python benchmarks/reading.py [--rows 1000000] [--repeats 3]
+"""
+
+import argparse
+import platform
+import tempfile
+import time
+import tracemalloc
+from functools import partial
+from pathlib import Path
+from typing import get_args
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.csv
+
+from gumflow.data.features import PART, TIME, trace_features
+from gumflow.data.reading import read_file
+from gumflow.data.schema import TraceSchema
+from gumflow.plan.data import Feature, TraceOptions
+
+SIGNALS = [f"signal {number}" for number in range(5)]
+
+
+def best_seconds(calls, repeats):
+    """The best time of each call. They take turns, so that a busy machine slows all alike."""
+    best = [np.inf] * len(calls)
+    for _ in range(repeats):
+        for number, call in enumerate(calls):
+            start = time.perf_counter()
+            call()
+            best[number] = min(best[number], time.perf_counter() - start)
+    return best
+
+
+def clean_csv(rows, repeats):
+    rng = np.random.default_rng(0)
+    columns = {"serial": [f"P{number:07d}" for number in range(rows)]}
+    columns |= {f"x{number}": rng.normal(100, 10, rows).round(4) for number in range(49)}
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "clean.csv")
+        pyarrow.csv.write_csv(pa.table(columns), path)
+        pd.testing.assert_frame_equal(read_file(path).frame, pd.DataFrame(columns), check_exact=True)
+        ours, theirs = best_seconds([partial(read_file, path), partial(pd.read_csv, path)], repeats)
+        print(f"CSV of {rows:,} x 50, {path.stat().st_size / 1e6:.0f} MB")
+    print(f"  gumflow {ours:.2f} s, pandas.read_csv {theirs:.2f} s, ratio {ours / theirs:.2f}")
+
+
+def traces(rows, repeats):
+    schema = TraceSchema(
+        options=TraceOptions(time="t"), signals=SIGNALS, features=get_args(Feature), segments=3
+    )
+    print("Trace features of 5 signals, 1,000 samples a part; the peer gives only mean, sd, min and max")
+    for size in (rows, 3 * rows, 10 * rows):
+        rng, row = np.random.default_rng(0), np.arange(size)
+        ids = pd.array(pa.array(row // 1000).cast(pa.large_string()), dtype="str")
+        signals = {name: rng.normal(size=size) for name in SIGNALS}
+        frame = pd.DataFrame({PART: ids, TIME: row % 1000 / 10} | signals, copy=False)
+        ours = partial(trace_features, frame, schema)
+        seconds, peer = best_seconds([ours, partial(grouped_by_pandas, frame)], repeats)
+        tracemalloc.start()
+        ours()
+        extra = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+        print(
+            f"  {size:>11,} rows: {seconds:5.2f} s, {seconds / size * 1e9:4.0f} ns a row, "
+            f"{seconds / peer:.1f} times pandas' groupby; table {frame.memory_usage().sum() / 1e6:.0f} MB, "
+            f"peak beyond it {extra / 1e6:.0f} MB"
+        )
+
+
+def grouped_by_pandas(frame):
+    return frame.groupby(PART)[SIGNALS].agg(["mean", "std", "min", "max"])
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--rows", type=int, default=1_000_000)
+    parser.add_argument("--repeats", type=int, default=3)
+    arguments = parser.parse_args()
+    print(f"Python {platform.python_version()}, pandas {pd.__version__}, pyarrow {pa.__version__}")
+    clean_csv(arguments.rows, arguments.repeats)
+    traces(arguments.rows, arguments.repeats)

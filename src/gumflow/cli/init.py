@@ -1,0 +1,117 @@
+"""`gumflow init`: from data files to a commented plan."""
+
+import re
+import shlex
+from collections.abc import Iterator, Sequence
+from itertools import cycle
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from gumflow.cli.preview import ReadOption, reading_options, say
+from gumflow.errors import InputError, listing
+
+if TYPE_CHECKING:
+    from gumflow.data.drafting import Draft
+
+_EACH = "Once for all targets, or once for each."
+
+
+def init(
+    files: Annotated[list[Path], typer.Argument(help="Process data and physical measurements.")],
+    target: Annotated[list[str], typer.Option(metavar="COL", help="A column to measure virtually.")],
+    output: Annotated[Path, typer.Option("--output", "-o", help="The plan to write.")] = Path("plan.yaml"),
+    name: Annotated[str | None, typer.Option(help="The model's name.")] = None,
+    part_id: Annotated[str | None, typer.Option(metavar="COL", help="The column that names a part.")] = None,
+    time: Annotated[str | None, typer.Option(metavar="COL", help="When a part was made.")] = None,
+    ignore: Annotated[
+        list[str] | None, typer.Option(metavar="COL", help="A column that is no input.")
+    ] = None,
+    lower_limit: Annotated[list[float] | None, typer.Option(metavar="X", help=_EACH)] = None,
+    upper_limit: Annotated[list[float] | None, typer.Option(metavar="X", help=_EACH)] = None,
+    unit: Annotated[list[str] | None, typer.Option("--unit", metavar="UNIT", help=_EACH)] = None,
+    traces: Annotated[
+        Path | None, typer.Option(help="Time series: a file, or a folder of one per part.")
+    ] = None,
+    trace_time: Annotated[str | None, typer.Option(metavar="COL", help="The time within a trace.")] = None,
+    read: ReadOption = None,
+    force: Annotated[bool, typer.Option("--force", help="Replace an existing plan.")] = False,
+) -> None:
+    """Write a commented plan from data files, and say what is left out and why."""
+    from pydantic import ValidationError
+
+    from gumflow.data.drafting import draft_plan
+    from gumflow.data.plan_text import plan_text
+    from gumflow.data.writing import replacing
+    from gumflow.plan import Plan
+
+    if output.exists() and not (force and output.suffix.lower() in (".yaml", ".yml")):
+        raise InputError(f"{output} exists. Choose another name with -o; --force replaces a YAML file.")
+    if (traces is None) != (trace_time is None):
+        raise InputError("--traces and --trace-time go together: the file, and its column of time.")
+    given: dict[str, Sequence[Any] | None] = {
+        "unit": unit,
+        "lower_limit": lower_limit,
+        "upper_limit": upper_limit,
+    }
+    with reading_options(read) as options:
+        data = {
+            "sources": [{"path": file, **options.model_dump()} for file in files],
+            "part_id": part_id,
+            "time": time,
+            "ignore": ignore or [],
+            "traces": traces and {"path": traces, "time": trace_time},
+        }
+        wish = {
+            "name": name or _name(output, files[0]),
+            "data": data,
+            "measurands": _measurands(target, given),
+        }
+        try:
+            draft = draft_plan(Plan.model_validate(wish))
+        except ValidationError as error:
+            problem = error.errors()[0]
+            message = problem["msg"].removeprefix("Value error, ")
+            raise InputError(f"These options give no usable plan. {problem['loc'][0]}: {message}") from None
+    with replacing(output) as file:
+        file.write(plan_text(draft, output.parent).encode())
+    say("\n".join(_summary(draft, output)))
+
+
+def _name(output: Path, file: Path) -> str:
+    stem = file.stem if output.stem == "plan" else output.stem
+    return "-".join(re.findall(r"\w+", stem))[:100] or "model"
+
+
+def _measurands(targets: list[str], given: dict[str, Sequence[Any] | None]) -> list[dict[str, Any]]:
+    measurands: list[dict[str, Any]] = [{"column": column} for column in targets]
+    for key, values in given.items():
+        if values and len(values) not in (1, len(targets)):
+            raise InputError(f"Give --{key.replace('_', '-')} once, or once for each --target.")
+        for measurand, value in zip(measurands, cycle(values or []), strict=False):
+            measurand[key] = value
+    return measurands
+
+
+def _summary(draft: "Draft", output: Path) -> Iterator[str]:
+    import numpy as np
+
+    from gumflow.data.plan_text import input_names, left_out
+
+    dataset, data, inputs = draft.dataset, draft.plan.data, input_names(draft)
+    named = f", named by {data.part_id!r}" if data.part_id else ""
+    yield f"Wrote {output}."
+    yield f"  Parts: {len(dataset.parts):,}{named}"
+    for column, values in dataset.measurands.items():
+        yield f"  Measurand: {column}, measured on {np.isfinite(values).sum():,} parts"
+    yield f"  Inputs ({len(inputs)}): {listing(inputs, 6)}"
+    yield f"  Validation: {data.validation}, as {draft.remarks['validation']}"
+    yield from (f"  {note}" for note in dataset.notes if not note.startswith(("Column ", "Check the input")))
+    gone = [f"{name}: {reason}" for name, reason in draft.ignored.items()]
+    gone += [f"{listing(names)}: {reason}" for reason, names in left_out(draft).items()]
+    gone += [f"{rows.what}: {rows.reason}" for rows in dataset.exclusions if rows.kind == "row"][:10]
+    for title, entries in (("Left out:", gone), ("Please check:", draft.questions)):
+        if entries:
+            yield from ["", title, *(f"  {entry}" for entry in entries)]
+    yield f"\nNext: gumflow train {shlex.quote(str(output))}"

@@ -1,0 +1,70 @@
+"""A short cut for large text files that go on as they begin: numbers are parsed as the lines are split.
+
+It gives up at the first irregular line or cell, and the file is then read cell by cell.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.csv
+
+from gumflow.data.columns import Cells
+from gumflow.data.formats.header import Header, Row
+from gumflow.data.labels import IS_EMPTY, trimmed
+from gumflow.data.names import header_names, match_names
+from gumflow.data.numbers import CODE, matches, parse_numbers
+from gumflow.data.table import Request
+
+FROM_BYTES = 1_000_000
+_EMPTY = ["", "-", "NA", "N/A", "n/a", "#N/A", "NULL", "null"]
+
+
+def read_regular(
+    body: memoryview, delimiter: str, head: Sequence[Row], header: Header, request: Request, usual_mark: str
+) -> list[Cells] | None:
+    """The columns of `body`, the bytes below the header, or None."""
+    if len(body) < FROM_BYTES or header.names is None:
+        return None
+    names = header_names(head[header.names])
+    numeric = _numeric(names, [row for row in head[header.data :] if len(row) == len(names)], request)
+    proven = {mark for marks in numeric.values() for mark in marks}
+    declared = request.options.decimal
+    marks = proven | {declared} if declared else proven or set(usual_mark)
+    if len(marks) != 1:
+        return None
+    types = {name: pa.float64() if name in numeric else pa.string() for name in names}
+    try:
+        table = pyarrow.csv.read_csv(
+            pa.BufferReader(pa.py_buffer(body)),
+            pyarrow.csv.ReadOptions(column_names=names, block_size=1 << 21),
+            pyarrow.csv.ParseOptions(delimiter=delimiter, ignore_empty_lines=False),
+            pyarrow.csv.ConvertOptions(
+                column_types=types, null_values=_EMPTY, decimal_point=marks.pop(), check_utf8=False
+            ),
+        )
+    except pa.ArrowInvalid:
+        return None
+    columns = []
+    for name in names:
+        column = table[name].combine_chunks()
+        table = table.drop_columns(name)
+        if name in numeric:
+            columns.append(Cells.of_numbers(np.asarray(column), numeric[name]))
+        elif matches(column, r'[\r\n"]').any():  # Quotation marks that were not what they seemed.
+            return None
+        else:
+            columns.append(Cells(trimmed(column)))
+    return columns
+
+
+def _numeric(names: list[str], rows: list[Row], request: Request) -> dict[str, frozenset[str]]:
+    """The columns that hold only numbers in these rows, with the decimal marks that they prove."""
+    as_text = match_names([*request.ids, *request.categories], names).values()
+    numeric = {}
+    for at, name in enumerate(names):
+        text = pa.array([row[at] for row in rows if not IS_EMPTY(row[at])], pa.string())
+        numbers = parse_numbers(text)
+        if len(text) and name not in as_text and not (numbers.is_text | matches(text, CODE)).any():
+            numeric[name] = numbers.marks
+    return numeric
