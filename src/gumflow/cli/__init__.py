@@ -4,25 +4,37 @@ import sys
 
 import typer
 
-from gumflow.cli.init import init
-from gumflow.cli.preview import preview
+from gumflow.cli import audit, demo, init, measure, models, preview, train, ui
+from gumflow.cli.console import say
 from gumflow.errors import GumflowError
 
 app = typer.Typer(
-    no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None
+    help="Virtual measurements with a GUM uncertainty. New here? Run `gumflow demo`.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
 )
-app.command()(init)
-app.command()(preview)
-
-
-@app.callback()
-def _gumflow() -> None:
-    """Virtual measurements with a GUM uncertainty."""
+for command in (
+    demo.demo,
+    preview.preview,
+    init.init,
+    train.train,
+    measure.measure,
+    models.models,
+    models.promote,
+    audit.trace,
+    audit.verify,
+    audit.reproduce,
+    audit.export,
+    ui.ui,
+):
+    app.command()(command)
 
 
 def main() -> None:
     try:
-        app()
+        app(prog_name="gumflow")
     except GumflowError as error:
-        print(error, file=sys.stderr)
+        say(str(error), sys.stderr)
         sys.exit(error.exit_status)

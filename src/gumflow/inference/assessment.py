@@ -39,7 +39,7 @@ def conditional_coverage(scored: Scored, inputs: Inputs) -> list[dict[str, Any]]
     """Coverage by size of u and within each category. `inputs` are those of the validation parts."""
     kept = ~scored.predictions.gross
     third = np.argsort(np.argsort(scored.u[kept], kind="stable")) * 3 // kept.sum()
-    splits = [("size of u", np.array(["1 smallest third", "2 middle third", "3 largest third"])[third])]
+    splits = [("size of u", np.array(["lowest third", "middle third", "top third"])[third])]
     splits += [
         (name, labels)
         for name, labels in zip(inputs.label_names, inputs.labels[kept].T, strict=True)

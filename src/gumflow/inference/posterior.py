@@ -2,11 +2,13 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
+import xarray as xr
 
 from gumflow.arrays import Floats
 from gumflow.inference.family import Affine, Pilot
@@ -28,6 +30,20 @@ class Trace:
     def pooled(self) -> tuple[Floats, Floats]:
         w, v = self.mean_weights, self.noise_weights
         return w.reshape(-1, w.shape[2]), v.reshape(-1, v.shape[2])
+
+    def to_netcdf(self, path: Path) -> None:
+        """In the layout that every ArviZ version opens."""
+        chains, draws, _ = self.mean_weights.shape
+        coordinates = {"chain": np.arange(chains), "draw": np.arange(draws)}
+        weights = {
+            name: (("chain", "draw", f"{name}_index"), getattr(self, name).astype(np.float32))
+            for name in ("mean_weights", "noise_weights")
+        }
+        groups = {"posterior": xr.Dataset(weights, coordinates)}
+        if self.statistics:
+            statistics = {name: (("chain", "draw"), values) for name, values in self.statistics.items()}
+            groups["sample_stats"] = xr.Dataset(statistics, coordinates)
+        xr.DataTree.from_dict(groups).to_netcdf(path, engine="h5netcdf")
 
 
 def sample_posterior(

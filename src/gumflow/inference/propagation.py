@@ -147,7 +147,7 @@ def _propagate(
         chosen.scores | diagnostics.figures | assessment.baselines(y[validated][kept], mean_errors[kept])
     )
     metrics |= _in_use(gauge, chosen, calibration) | {
-        "scale": gauge.calibration.scale if gauge.calibration else 1.0,
+        "scale": gauge.scale,
         "pilot_to_posterior_u": transfer,
         "aleatoric_share": float(np.mean(moments.aleatoric / moments.variance)),
         "fitted_parts": float(len(fitted)),

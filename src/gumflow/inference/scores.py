@@ -1,7 +1,7 @@
 """Score out-of-fold predictions, each fold under a calibration from the other folds."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -49,6 +49,8 @@ class Scored:
     high: Floats
     log_density: Floats
     quantiles: Floats  # (parts, PROBABILITIES)
+
+    probabilities: ClassVar[Floats] = PROBABILITIES
 
     @property
     def covered(self) -> Mask:

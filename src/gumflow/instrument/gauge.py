@@ -52,6 +52,10 @@ class Gauge:
     refusals: tuple[str, ...]  # why the release gate refused it; then it decides only `inspect`
 
     @property
+    def scale(self) -> float:
+        return self.calibration.scale if self.calibration else 1.0
+
+    @property
     def u_reference(self) -> float:
         return self.measurand.reference.u if self.measurand.reference else 0.0
 
@@ -67,7 +71,7 @@ class Gauge:
 
     def read(self, inputs: Inputs) -> Readings:
         moments, distribution = self.distribution(inputs)
-        scale = self.calibration.scale if self.calibration else 1.0
+        scale = self.scale
         u = np.sqrt(scale**2 * moments.variance + self.u_reference**2)
         low, high = (distribution.quantile((1 + side * self.coverage) / 2) for side in (-1, 1))
         columns: dict[str, Floats | float] = {

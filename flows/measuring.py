@@ -1,0 +1,26 @@
+"""The measure flow."""
+
+from pathlib import Path
+
+from prefect import flow, get_run_logger
+
+from gumflow.audit.measuring import Measuring, measure_files
+
+
+@flow(name="measure", persist_result=False)
+def measure(
+    model: str, files: list[Path], output: Path, traces: Path | None = None, cdf: Path | None = None
+) -> Measuring:
+    """Measure every part in some files virtually, and record the results in the ledger.
+
+    Args:
+        model: NAME for its champion, NAME@alias or NAME/VERSION.
+        files: The parts' process data.
+        output: Where to write the results: .csv, .parquet, .xlsx or .jsonl.
+        traces: The parts' traces, if the model uses any.
+        cdf: Where to write each part's distribution function.
+    """
+    measuring = measure_files(model, files, output, traces, cdf, via="flow")
+    for sentence in measuring.sentences():
+        get_run_logger().info("%s", sentence)
+    return measuring

@@ -1,0 +1,50 @@
+"""The reproduce flow: the three stages again, from nothing but what a run holds."""
+
+from dataclasses import dataclass
+
+from prefect import flow
+
+from gumflow.audit import sources
+from gumflow.audit.recording import recording
+from gumflow.audit.seal import read_seal
+from gumflow.audit.store import open_store
+from gumflow.errors import CheckFailedError, InputError
+from gumflow.plan.plan import NAME
+from gumflow.tasks.context import run_tags
+from gumflow.tasks.propagation import propagate
+from gumflow.tasks.reproduction import conclude, judge, restore
+
+
+@dataclass(frozen=True)
+class Reproduction:
+    verdict: str
+    """identical, equivalent or different."""
+    reasons: list[str]
+    run_id: str
+    original_run_id: str
+
+
+@flow(name="reproduce", persist_result=False)
+def reproduce(run: str) -> Reproduction:
+    """Refit a model from its run's snapshot, and log whether the result is the same.
+
+    Args:
+        run: A run id, a model version or the path of a bundle.
+    """
+    problems = sources.verify(run).problems
+    with sources.files_of(run) as folder:
+        seal = read_seal(folder)
+        original, label = seal.manifest["run_id"], seal.tags.get("gumflow.model", "")
+        name = label.partition("/")[0]
+        if not NAME.fullmatch(name):
+            raise InputError(f"The run {original} holds no model to reproduce.")
+        tags = run_tags() | {"gumflow.reproduces": original, "gumflow.reproduces_seal": seal.sha256}
+        with recording(open_store(create=True), name, "reproduction", tags) as record:
+            try:
+                formulation = restore(folder, seal, problems)
+            except CheckFailedError as error:
+                verdict, reasons = "different", [f"The run does not match its seal: {error}."]
+                conclude(record, label, verdict, reasons)
+            else:
+                verdict, reasons = judge(record, folder, label, formulation, propagate(formulation))
+    return Reproduction(verdict, reasons, record.run_id, original)

@@ -1,0 +1,93 @@
+"""The train flow: the three stages of the GUM."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from prefect import flow
+
+from gumflow.audit import registry
+from gumflow.audit.environment import commit_of
+from gumflow.audit.recording import recording
+from gumflow.audit.store import Store, explained, open_store
+from gumflow.errors import CheckFailedError
+from gumflow.plan import load_plan
+from gumflow.reports.summary import RunSummary
+from gumflow.tasks.context import run_tags
+from gumflow.tasks.documentation import document
+from gumflow.tasks.formulation import formulate
+from gumflow.tasks.propagation import propagate
+
+
+@dataclass(frozen=True)
+class Training:
+    name: str
+    version: int | None
+    run_id: str
+    dataset_sha256: str
+    released: bool
+    champion: bool
+    """Whether this version now serves."""
+    champion_version: int | None
+    verdict: dict[str, list[str]]
+    metrics: dict[str, dict[str, float]]
+    """By measurand."""
+    report: str | None
+    """The report's path, in a local store."""
+
+
+class DataRejectedError(CheckFailedError):
+    """The data failed its checks. `training` names the run that documents this."""
+
+    training: Training
+
+
+@flow(name="train", persist_result=False)
+def train(plan: Path, overrides: list[str] | None = None) -> Training:
+    """Train and document a virtual measurement model.
+
+    Args:
+        plan: The plan's YAML file.
+        overrides: Plan keys to change for this run, such as model.method=advi.
+    """
+    declared, store = load_plan(plan, overrides or []), open_store(create=True)
+    formulation = formulate(declared)
+    tags = run_tags() | {
+        "gumflow.plan": str(plan.resolve()),
+        "gumflow.plan_commit": commit_of(plan.resolve()) or "none",
+    }
+    with recording(store, declared.name, "training", tags) as run:
+        propagation = propagate(formulation) if formulation.validation.passed else None
+        summary = document(run, formulation, propagation).summary
+    with explained():
+        if summary.outcome == "released":
+            registry.promote(
+                store,
+                f"{declared.name}/{summary.version}",
+                "the first version to be released",
+                replacing=None,
+            )
+        return concluded(store, summary)
+
+
+def concluded(store: Store, summary: RunSummary) -> Training:
+    """Raises DataRejectedError for rejected data, so that the flow run shows as failed."""
+    serving = registry.aliases(store, summary.plan.name).get(registry.CHAMPION)
+    training = Training(
+        name=summary.plan.name,
+        version=summary.version,
+        run_id=summary.run_id,
+        dataset_sha256=summary.dataset_sha256,
+        released=summary.outcome == "released",
+        champion=serving is not None and serving == summary.version,
+        champion_version=serving,
+        verdict=summary.sections(),
+        metrics={measurand.measurand.column: measurand.metrics for measurand in summary.measurands},
+        report=str(store.local_files(store.run(summary.run_id)) / "report.html") if store.is_local else None,
+    )
+    if summary.failures:
+        error = DataRejectedError(
+            " ".join([f"The data was rejected in run {summary.run_id}.", *summary.failures])
+        )
+        error.training = training
+        raise error
+    return training

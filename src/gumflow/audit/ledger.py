@@ -1,0 +1,206 @@
+"""The ledger: an append-only chain of entries, each hashed with the one before it."""
+
+import getpass
+import hashlib
+import json
+import os
+import socket
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import sqlalchemy as sa
+
+from gumflow.errors import InputError
+from gumflow.instrument.storage import require_format
+
+FORMAT = 1
+GENESIS = "0" * 64
+_LOCK_SECONDS = 120
+_POSTGRES_LOCK = 0x67756D666C6F77
+
+_tables = sa.MetaData()
+META = sa.Table("gumflow_meta", _tables, sa.Column("format", sa.Integer, nullable=False))
+ENTRIES = sa.Table(
+    "ledger",
+    _tables,
+    sa.Column(
+        "number", sa.BigInteger().with_variant(sa.Integer, "sqlite"), primary_key=True, autoincrement=False
+    ),
+    sa.Column("time", sa.Text, nullable=False),
+    sa.Column("actor", sa.Text, nullable=False),
+    sa.Column("kind", sa.Text, nullable=False),
+    sa.Column("subject", sa.Text, nullable=False),
+    sa.Column("body", sa.Text, nullable=False),
+    sa.Column("payload_sha256", sa.Text, nullable=False),
+    sa.Column("previous", sa.Text, nullable=False),
+    sa.Column("hash", sa.Text, nullable=False),
+    sa.Column("payload", sa.LargeBinary, nullable=False),
+    sa.Index("ledger_by_subject", "kind", "subject", "number"),
+)
+RESULTS = sa.Table(
+    "results",
+    _tables,
+    sa.Column("entry", sa.BigInteger, nullable=False, index=True),
+    sa.Column("position", sa.Integer, nullable=False),
+    sa.Column("part_id", sa.Text, nullable=False, index=True),
+    sa.Column("measurand", sa.Text, nullable=False),
+    sa.Column("value", sa.Double),
+    sa.Column("u", sa.Double),
+    sa.Column("decision", sa.Text, nullable=False),
+    comment="Finds a part's entries. It repeats their payloads, and `verify` compares the two.",
+)
+_HEADERS = sa.select(*(column for column in ENTRIES.c if column.name != "payload"))
+_HEAD = sa.select(ENTRIES.c.number, ENTRIES.c.hash).order_by(ENTRIES.c.number.desc()).limit(1)
+
+
+@dataclass(frozen=True)
+class Entry:
+    number: int
+    time: str
+    actor: str
+    kind: str
+    subject: str
+    body: str  # JSON
+    payload_sha256: str
+    previous: str
+    hash: str = ""
+
+    @property
+    def facts(self) -> dict[str, Any]:
+        facts: dict[str, Any] = json.loads(self.body)
+        return facts
+
+    def expected_hash(self) -> str:
+        fields = [
+            self.number,
+            self.time,
+            self.actor,
+            self.kind,
+            self.subject,
+            self.body,
+            self.payload_sha256,
+            self.previous,
+        ]
+        return hashlib.sha256(json.dumps(fields, default=repr).encode()).hexdigest()
+
+
+@dataclass(frozen=True)
+class Pages:
+    """The ledger through one connection. Appending needs the one that `Ledger.writing` gives."""
+
+    connection: sa.Connection
+
+    def head(self) -> tuple[int, str]:
+        row = self.connection.execute(_HEAD).first()
+        return (row.number, row.hash) if row else (0, GENESIS)
+
+    def entries(self, kind: str | None = None, subject: str | None = None, after: int = 0) -> Iterator[Entry]:
+        """Oldest first, fetched a page at a time."""
+        query = self._about(kind, subject).order_by(ENTRIES.c.number).limit(1000)
+        while rows := self.connection.execute(query.where(ENTRIES.c.number > after)).all():
+            yield from (Entry(*row) for row in rows)
+            after = rows[-1].number
+
+    def last(self, kind: str, subject: str | None = None, before: int | None = None) -> Entry | None:
+        query = self._about(kind, subject).order_by(ENTRIES.c.number.desc()).limit(1)
+        row = self.connection.execute(
+            query if before is None else query.where(ENTRIES.c.number < before)
+        ).first()
+        return Entry(*row) if row else None
+
+    def entry(self, number: int) -> Entry | None:
+        row = self.connection.execute(_HEADERS.where(ENTRIES.c.number == number)).first()
+        return Entry(*row) if row else None
+
+    def payload(self, entry: Entry) -> bytes:
+        query = sa.select(ENTRIES.c.payload).where(ENTRIES.c.number == entry.number)
+        return bytes(self.connection.execute(query).scalar_one())
+
+    def append(self, kind: str, subject: str, facts: dict[str, Any], payload: bytes = b"") -> Entry:
+        number, previous = self.head()
+        time = datetime.now(UTC).isoformat(timespec="milliseconds")
+        fields = (
+            time,
+            actor(),
+            kind,
+            subject,
+            json.dumps(facts),
+            hashlib.sha256(payload).hexdigest(),
+            previous,
+        )
+        entry = Entry(number + 1, *fields, Entry(number + 1, *fields).expected_hash())
+        self.connection.execute(ENTRIES.insert(), vars(entry) | {"payload": payload})
+        return entry
+
+    @staticmethod
+    def _about(kind: str | None, subject: str | None) -> sa.Select[Any]:
+        wanted = ((ENTRIES.c.kind, kind), (ENTRIES.c.subject, subject))
+        return _HEADERS.where(*(column == value for column, value in wanted if value is not None))
+
+
+class Ledger:
+    def __init__(self, location: str | Path) -> None:
+        """`location` is a database URL, or the path of an SQLite file."""
+        try:
+            url = (
+                sa.make_url(location)
+                if isinstance(location, str)
+                else sa.URL.create("sqlite", database=str(location))
+            )
+            self._sqlite = url.get_backend_name() == "sqlite"
+            options = (
+                {"connect_args": {"timeout": _LOCK_SECONDS}} if self._sqlite else {"pool_pre_ping": True}
+            )
+            self._engine = sa.create_engine(url, **options)
+        except (sa.exc.ArgumentError, ValueError):
+            raise InputError(
+                "GUMFLOW_LEDGER_URL is no database URL, such as postgresql+psycopg://host/db."
+            ) from None
+        except ImportError as error:
+            raise InputError(f"The ledger's database needs the package {error.name}.") from None
+        self._place = url.set(query={}).render_as_string(hide_password=True)
+        with self.reading() as pages:
+            exists = sa.inspect(pages.connection).has_table(META.name)
+        if not exists:
+            with self.writing() as pages:
+                _tables.create_all(pages.connection)
+                if pages.connection.execute(META.select()).first() is None:
+                    pages.connection.execute(META.insert(), {"format": FORMAT})
+        with self.reading() as pages:
+            require_format("ledger", pages.connection.execute(META.select()).scalar() or FORMAT, FORMAT)
+
+    @contextmanager
+    def reading(self) -> Iterator[Pages]:
+        try:
+            with self._engine.connect() as connection:
+                yield Pages(connection)
+        except sa.exc.DBAPIError as error:
+            raise InputError(f"Cannot use the ledger {self._place}: {str(error.orig).strip()}") from error
+
+    @contextmanager
+    def writing(self) -> Iterator[Pages]:
+        """One writer at a time, across processes and machines. All that it appends is kept, or nothing."""
+        with self.reading() as pages:
+            lock = "BEGIN IMMEDIATE" if self._sqlite else f"SELECT pg_advisory_xact_lock({_POSTGRES_LOCK})"
+            pages.connection.exec_driver_sql(lock)
+            yield pages
+            pages.connection.commit()
+
+
+def actor() -> str:
+    """Who acts: GUMFLOW_USER, or the login and machine."""
+    return os.environ.get("GUMFLOW_USER") or _login()
+
+
+@cache
+def _login() -> str:
+    try:
+        user = getpass.getuser()
+    except (KeyError, OSError):
+        user = "unknown"
+    return f"{user}@{socket.gethostname()}"

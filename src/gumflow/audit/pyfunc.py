@@ -1,0 +1,67 @@
+"""The model in MLflow's pyfunc format, so that MLflow's own tools can load and serve it."""
+
+import tempfile
+from dataclasses import dataclass
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from gumflow.data.parts import parts_from_frame
+from gumflow.instrument import storage
+from gumflow.instrument.gauge import NUMBERS
+from gumflow.instrument.instrument import COLUMNS, Instrument
+
+FOLDER = "model"
+DATA = f"{FOLDER}/data/instrument"
+
+
+def save_pyfunc(instrument: Instrument, run_folder: Path) -> None:
+    import mlflow.pyfunc
+    from mlflow.models import ModelSignature
+    from mlflow.types.schema import AnyType, ColSpec, Schema
+
+    schema = instrument.schema
+    # MLflow would refuse whole numbers for a `double`; gumflow checks the types itself.
+    inputs = [ColSpec(AnyType(), column.name) for column in schema.columns]
+    optional = [
+        schema.part_id,
+        *([schema.time, schema.clock] if schema.lags else []),
+        *(lag.name for lag in schema.lags),
+    ]
+    inputs += [
+        ColSpec(AnyType(), name, required=False)
+        for name in optional
+        if name and name not in {c.name for c in schema.columns}
+    ]
+    types = dict.fromkeys(NUMBERS, "double") | {"in_domain": "boolean"}
+    with tempfile.TemporaryDirectory() as scratch:
+        storage.save(instrument, Path(scratch, "instrument"))
+        mlflow.pyfunc.save_model(
+            str(run_folder / FOLDER),
+            loader_module=__name__,
+            data_path=str(Path(scratch, "instrument")),
+            signature=ModelSignature(
+                Schema(inputs) if inputs else None,
+                Schema([ColSpec(types.get(name, "string"), name) for name in COLUMNS]),
+            ),
+            # Not gumflow itself: a package index may hold something else under that name.
+            pip_requirements=[
+                f"{name}=={metadata.version(name)}" for name in ("numpy", "scipy", "pandas", "h5netcdf")
+            ],
+            metadata={"needs": f"gumflow {metadata.version('gumflow')} or later"},
+        )
+
+
+@dataclass(frozen=True)
+class _Predictor:
+    instrument: Instrument
+
+    def predict(self, model_input: Any, params: Any = None) -> pd.DataFrame:
+        return self.instrument.measure(parts_from_frame(pd.DataFrame(model_input), self.instrument.schema))
+
+
+def _load_pyfunc(path: str) -> _Predictor:
+    """MLflow calls this by name."""
+    return _Predictor(storage.load(Path(path)))

@@ -1,0 +1,186 @@
+"""Write a run and seal it. A run whose process died is sealed as killed by the next command."""
+
+import json
+import math
+import re
+import shutil
+import tempfile
+import time
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from filelock import FileLock, Timeout
+from mlflow.entities import Dataset, DatasetInput, InputTag, Metric, Param, RunTag
+
+from gumflow.audit import seal as seals
+from gumflow.audit.ledger import actor
+from gumflow.audit.signing import signing_key
+from gumflow.audit.store import Store, explained, found_or_none
+
+OUTCOME = "gumflow.outcome"
+_MAX_TEXT = 5000
+
+
+@dataclass
+class Recording:
+    """A run in progress. Files that are put into `folder` become its artifacts."""
+
+    store: Store
+    run_id: str
+    experiment_id: str
+    folder: Path
+    status: str = "FINISHED"
+
+    def log(
+        self, params: Mapping[str, Any] = {}, metrics: Mapping[str, float] = {}, tags: Mapping[str, Any] = {}
+    ) -> None:
+        _log(self.store, self.run_id, params, metrics, tags)
+
+    def describe(self, name: str, sentences: list[str]) -> None:
+        """MLflow shows the description as Markdown, in which users' text must stay text."""
+        escaped = [re.sub(r"([\\`*_\[\]<>#|~!&:@$])", r"\\\1", " ".join(text.split())) for text in sentences]
+        self.log(tags={"mlflow.note.content": "\n\n".join(escaped)})
+        self.store.client.update_run(self.run_id, name=name[:240])
+
+    def log_dataset(self, name: str, sha256: str) -> None:
+        # MLflow's digest is too short for the whole hash, which is also a param and a tag.
+        dataset = Dataset(name, sha256[:32], "gumflow", json.dumps({"sha256": sha256}))
+        self.store.client.log_inputs(
+            self.run_id, [DatasetInput(dataset, [InputTag("mlflow.data.context", "training")])]
+        )
+
+    def log_child(self, name: str, params: Mapping[str, Any], metrics: Mapping[str, float]) -> None:
+        tags = {"mlflow.parentRunId": self.run_id, "mlflow.user": actor(), "gumflow.kind": "candidate"}
+        child = self.store.client.create_run(self.experiment_id, tags=tags, run_name=name[:240]).info.run_id
+        _log(self.store, child, params, metrics, {})
+        self.store.client.set_terminated(child)
+
+    def path(self, name: str) -> Path:
+        path = self.folder / name
+        path.parent.mkdir(parents=True, exist_ok=True)
+        return path
+
+    def write(self, name: str, content: str | bytes) -> None:
+        self.path(name).write_bytes(content.encode() if isinstance(content, str) else content)
+
+    def write_json(self, name: str, document: Any) -> None:
+        self.write(name, json.dumps(document, indent=1, ensure_ascii=False, default=str) + "\n")
+
+
+@contextmanager
+def recording(store: Store, experiment: str, kind: str, tags: Mapping[str, str]) -> Iterator[Recording]:
+    """However the block ends, the run is sealed with what it holds by then."""
+    signing_key()  # a key that cannot be read should stop the work before it starts
+    with explained():
+        settle_dead_runs(store)
+        experiment_id = store.experiment(experiment)
+        # The lock is there before the run is, so that no run can be left without one.
+        lock_path = _locks(store) / f"{experiment_id}-{time.time_ns():x}.lock"
+        lock_path.parent.mkdir(parents=True, exist_ok=True)
+        with (
+            FileLock(lock_path.with_suffix(".held")),
+            tempfile.TemporaryDirectory(dir=lock_path.parent, prefix=lock_path.stem) as folder,
+        ):
+            lock_path.touch()
+            own = {"gumflow.kind": kind, "gumflow.lock": lock_path.stem, "mlflow.user": actor(), **tags}
+            run_id = store.client.create_run(
+                experiment_id, tags=own, run_name=f"{experiment} {kind}"
+            ).info.run_id
+            run = Recording(store, run_id, experiment_id, Path(folder))
+            try:
+                yield run
+            except BaseException as error:
+                # The first failure is the one to report; what stays open here is settled later.
+                with suppress(Exception):
+                    killed = not isinstance(error, Exception)
+                    run.log(
+                        tags={OUTCOME: "interrupted" if killed else "failed", "gumflow.error": repr(error)}
+                    )
+                    _finish(run, "KILLED" if killed else "FAILED")
+                    lock_path.unlink()
+                raise
+            _finish(run, run.status)
+            lock_path.unlink()
+        lock_path.with_suffix(".held").unlink(missing_ok=True)
+
+
+def settle_dead_runs(store: Store) -> None:
+    """Seal the runs that this machine began and that no living process holds."""
+    for lock_path in _locks(store).glob("*.lock"):
+        with suppress(Timeout, PermissionError), FileLock(lock_path.with_suffix(".held"), timeout=0):
+            experiment_id = lock_path.stem.partition("-")[0]
+            if lock_path.exists() and found_or_none(store.client.get_experiment, experiment_id):
+                for run in store.runs(experiment_id, f"tags.`gumflow.lock` = '{lock_path.stem}'"):
+                    _settle(store, run.info.run_id, experiment_id)
+            for left in lock_path.parent.glob(f"{lock_path.stem}*"):
+                shutil.rmtree(left) if left.is_dir() else left.unlink()
+
+
+def _settle(store: Store, run_id: str, experiment_id: str) -> None:
+    with store.ledger.reading() as pages:
+        entry = pages.last("seal", run_id)
+    if entry:
+        store.client.set_terminated(run_id, entry.facts["status"])
+        return
+    for child in store.runs(experiment_id, f"tags.`mlflow.parentRunId` = '{run_id}' and status = 'RUNNING'"):
+        store.client.set_terminated(child.info.run_id, "KILLED")
+    store.client.set_tag(run_id, OUTCOME, "killed")
+    with store.files(store.run(run_id)) as folder:
+        _seal(store, run_id, "KILLED", seals.file_hashes(folder))
+
+
+def _finish(run: Recording, status: str) -> None:
+    run.store.client.log_artifacts(run.run_id, str(run.folder))
+    _seal(run.store, run.run_id, status, seals.file_hashes(run.folder))
+
+
+def _seal(store: Store, run_id: str, status: str, files: dict[str, str]) -> None:
+    """The ledger's entry makes the seal count, so it is written last."""
+    record = seals.record_of(store, store.run(run_id))
+    with store.ledger.writing() as pages, tempfile.TemporaryDirectory() as folder:
+        before = pages.last("seal")
+        previous = {"seal": before and before.facts["sha256"], "ledger_head": pages.head()[1]}
+        seal, path = seals.make_seal(run_id, status, record, files, previous), Path(folder, seals.FILE)
+        path.write_bytes(seal.text().encode())
+        store.client.log_artifact(run_id, str(path))
+        facts = {
+            "sha256": seal.sha256,
+            "status": status,
+            "name": record["attribute"]["name"],
+            "signed": bool(seal.signature),
+        }
+        pages.append("seal", run_id, facts | {"model": seal.tags.get("gumflow.model")})
+    store.client.set_terminated(run_id, status)
+
+
+def _locks(store: Store) -> Path:
+    return store.folder / "running"
+
+
+def _log(
+    store: Store,
+    run_id: str,
+    params: Mapping[str, Any],
+    metrics: Mapping[str, float],
+    tags: Mapping[str, Any],
+) -> None:
+    now = int(time.time() * 1000)
+    store.client.log_batch(
+        run_id,
+        [Metric(_key(key), float(value), now, 0) for key, value in metrics.items() if math.isfinite(value)],
+        [Param(_key(key), _text(value)) for key, value in params.items()],
+        [RunTag(key, _text(value)) for key, value in tags.items()],
+    )
+
+
+def _key(key: str) -> str:
+    return re.sub(r"[^\w ./-]", "_", key)[:240]
+
+
+def _text(value: Any) -> str:
+    """MLflow would cut a long value silently. The whole of it is in the run's files."""
+    text = value if isinstance(value, str) else json.dumps(value, ensure_ascii=False, default=str)
+    return text if len(text) <= _MAX_TEXT else text[: _MAX_TEXT - 40] + " ... (the rest is in the artifacts)"

@@ -1,0 +1,199 @@
+"""Model versions, and which of them is the champion."""
+
+import re
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from pathlib import Path
+
+from mlflow.entities.model_registry import ModelVersion
+
+from gumflow.audit import pyfunc
+from gumflow.audit import seal as seals
+from gumflow.audit.ledger import Pages
+from gumflow.audit.recording import OUTCOME, Recording
+from gumflow.audit.store import Store, found_or_none, paged
+from gumflow.errors import CheckFailedError, InputError, listing, suggest
+from gumflow.instrument import storage
+from gumflow.instrument.instrument import Instrument
+from gumflow.plan.plan import NAME
+
+CHAMPION = "champion"
+ANY = -1
+_OWN = "gumflow.model"
+_LAST_PROMOTION = "gumflow.promotion"
+_REFERENCE = re.compile(rf"(?P<name>{NAME.pattern})(?:@(?P<alias>[\w-]+)|/(?P<version>[0-9]{{1,9}}))?")
+
+
+@dataclass(frozen=True)
+class Version:
+    name: str
+    version: int
+    run_id: str
+    created: str
+    outcome: str  # released, refused, or why it is incomplete
+    aliases: list[str]
+    summary: str
+
+
+def register(run: Recording, name: str) -> int:
+    """Take the next version number. The version cannot be loaded until its run is sealed."""
+    client = run.store.client
+    with run.store.ledger.writing():
+        if found_or_none(client.get_registered_model, name) is None:
+            client.create_registered_model(name, {_OWN: "true"})
+        # Unlike a path, this address stays right when the store moves.
+        return int(client.create_model_version(name, source_of(run.run_id), run.run_id).version)
+
+
+def source_of(run_id: str) -> str:
+    return f"runs:/{run_id}/{pyfunc.FOLDER}"
+
+
+def model_names(store: Store) -> list[str]:
+    return sorted(model.name for model in paged(store.client.search_registered_models) if _OWN in model.tags)
+
+
+def registered_versions(store: Store, name: str) -> list[ModelVersion]:
+    found = paged(store.client.search_model_versions, filter_string=f"name = '{name}'")
+    return sorted(found, key=lambda version: int(version.version))
+
+
+def aliases(store: Store, name: str) -> dict[str, int]:
+    model = found_or_none(store.client.get_registered_model, name)
+    return {alias: int(version) for alias, version in model.aliases.items()} if model else {}
+
+
+def list_versions(store: Store) -> list[Version]:
+    versions = []
+    for name in model_names(store):
+        named = aliases(store, name)
+        for version in registered_versions(store, name):
+            run, number = found_or_none(store.client.get_run, version.run_id), int(version.version)
+            tags = run.data.tags if run else {}
+            complete = run is not None and run.info.status != "RUNNING"
+            versions.append(
+                Version(
+                    name,
+                    number,
+                    version.run_id,
+                    datetime.fromtimestamp(version.creation_timestamp / 1000, UTC).isoformat(
+                        timespec="seconds"
+                    ),
+                    tags.get(OUTCOME, "incomplete") if complete else "incomplete",
+                    sorted(alias for alias in named if named[alias] == number),
+                    tags.get("gumflow.summary", ""),
+                )
+            )
+    return versions
+
+
+def resolve(store: Store, reference: str) -> ModelVersion:
+    """`NAME` (its champion), `NAME@alias` or `NAME/VERSION`."""
+    match = _REFERENCE.fullmatch(reference)
+    if not match:
+        raise InputError(
+            f"{reference!r} names no model. Write NAME, NAME@alias or NAME/VERSION, or a bundle's path."
+        )
+    name, alias = match["name"], match["alias"] or CHAMPION
+    number = match["version"] or aliases(store, name).get(alias)
+    version = number and found_or_none(store.client.get_model_version, name, str(int(number)))
+    if isinstance(version, ModelVersion):
+        return version
+    known = model_names(store)
+    if name not in known:
+        hint = suggest(name, known) or f" Known: {listing(known) or 'none'}."
+        raise InputError(f"There is no model {name!r} in the store.{hint}")
+    numbers = [version.version for version in registered_versions(store, name)]
+    lacks = f"version {match['version']}" if match["version"] else alias
+    raise InputError(
+        f"The model {name!r} has no {lacks}. Its versions are {listing(numbers) or 'none'}: "
+        f"name one as {name}/{numbers[-1] if numbers else 1}. `gumflow models` says which were released."
+    )
+
+
+def load_version(store: Store, version: ModelVersion) -> Instrument:
+    label, run = f"{version.name}/{version.version}", store.run(version.run_id)
+    with store.ledger.reading() as pages:
+        entry = pages.last("seal", version.run_id)
+    if run.info.status != "FINISHED":
+        raise CheckFailedError(f"{label} is incomplete: its run is {run.info.status.lower()}.")
+    with store.files(run, pyfunc.FOLDER, seals.FILE) as folder:
+        instrument = load_sealed(folder, label, entry and entry.facts["sha256"])
+    if instrument.label != label:
+        raise CheckFailedError(
+            f"{label} is not loaded: the registry points it at the run of {instrument.label}."
+        )
+    return instrument
+
+
+def load_sealed(folder: Path, label: str, sealed_as: str | None = None) -> Instrument:
+    """Load the model from a run's files, if they match the seal and the seal is the ledger's."""
+    try:
+        seal = seals.read_seal(folder)
+        problems = seal.problems(folder, pyfunc.FOLDER)
+        if sealed_as not in (None, seal.sha256):
+            problems.append("the seal is not the one in the ledger")
+        if seal.manifest["status"] != "FINISHED":
+            problems.append("its run did not finish")
+    except CheckFailedError as error:
+        problems = [str(error)]
+    if problems:
+        raise CheckFailedError(
+            f"{label} is not loaded, as it does not match its seal: {'; '.join(problems)}."
+        )
+    if not (folder / pyfunc.DATA).is_dir():
+        raise InputError(f"{label} holds no model.")
+    return storage.load(folder / pyfunc.DATA)
+
+
+def promote(
+    store: Store, reference: str, reason: str, replacing: int | None = ANY
+) -> tuple[int | None, int | None]:
+    """Make a released version the champion, and return the champion before and after.
+
+    With `replacing`, nothing happens unless that version, or None, is still the champion.
+    """
+    if not reason.strip():
+        raise InputError("A promotion needs a reason, which is kept in the ledger.")
+    version = resolve(store, reference)
+    instrument = load_version(store, version)
+    if refusals := [
+        f"{gauge.measurand.column}: {text}" for gauge in instrument.gauges for text in gauge.refusals
+    ]:
+        raise CheckFailedError(
+            "\n  ".join([f"{instrument.label} was not released, so it cannot be promoted.", *refusals])
+        )
+    with store.ledger.writing() as pages:
+        _apply_promotion(store, pages, instrument.name)
+        before = aliases(store, instrument.name).get(CHAMPION)
+        last = pages.last("promotion", instrument.name)
+        unchanged = before == instrument.version and last is not None and last.facts["to"] == before
+        if unchanged or replacing not in (ANY, before):
+            return before, before
+        facts = {"from": before, "to": instrument.version, "run_id": version.run_id, "reason": reason}
+        pages.append("promotion", instrument.name, facts | {"rollback": (before or 0) > instrument.version})
+    settle_promotions(store, [instrument.name])
+    return before, instrument.version
+
+
+def settle_promotions(store: Store, names: list[str]) -> None:
+    """Bring the aliases up to the ledger. A promotion is written there first, so none goes unrecorded."""
+    for name in names:
+        with store.ledger.reading() as pages:
+            pending = _pending(store, pages, name)
+        if pending:
+            with store.ledger.writing() as pages:
+                _apply_promotion(store, pages, name)
+
+
+def _pending(store: Store, pages: Pages, name: str) -> tuple[int, str] | None:
+    entry, model = pages.last("promotion", name), found_or_none(store.client.get_registered_model, name)
+    if entry is None or model is None or model.tags.get(_LAST_PROMOTION) == entry.hash:
+        return None
+    return entry.facts["to"], entry.hash
+
+
+def _apply_promotion(store: Store, pages: Pages, name: str) -> None:
+    if pending := _pending(store, pages, name):
+        store.client.set_registered_model_alias(name, CHAMPION, str(pending[0]))
+        store.client.set_registered_model_tag(name, _LAST_PROMOTION, pending[1])

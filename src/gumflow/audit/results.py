@@ -1,0 +1,96 @@
+"""Virtual measurements in the ledger: each batch with its inputs, so that it can be recomputed."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import repeat
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import sqlalchemy as sa
+
+from gumflow.audit.ledger import RESULTS, Entry, Pages
+from gumflow.data.parts import Parts
+
+KIND = "results"
+BATCH_PARTS = 10_000
+INDEXED = ("part_id", "measurand", "value", "u", "decision")
+
+
+@dataclass(frozen=True)
+class Batch:
+    entry: Entry
+    parts: Parts
+    results: pd.DataFrame
+
+
+def append_results(
+    pages: Pages, label: str, parts: Parts, results: pd.DataFrame, facts: dict[str, Any]
+) -> None:
+    if results.empty:
+        return
+    each, inputs_table, results_table = len(results) // len(parts.ids), arrow(parts.inputs), arrow(results)
+    for start in range(0, len(parts.ids), BATCH_PARTS):
+        inputs, rows = (
+            inputs_table.slice(start, BATCH_PARTS),
+            results_table.slice(start * each, BATCH_PARTS * each),
+        )
+        problems = {
+            row - start: text for row, text in parts.problems.items() if start <= row < start + BATCH_PARTS
+        }
+        own = {"parts": len(inputs), "first": facts.get("first", 0) + start, "problems": problems}
+        index_rows(pages, pages.append(KIND, label, facts | own, pack(inputs) + pack(rows)), rows)
+
+
+def read_batch(pages: Pages, entry: Entry) -> Batch:
+    inputs, results = (table.to_pandas() for table in unpack(pages.payload(entry)))
+    ids = results["part_id"].to_numpy(object)[:: len(results) // len(inputs)]
+    problems = {int(row): text for row, text in entry.facts["problems"].items()}
+    return Batch(entry, Parts(ids, inputs, problems), results)
+
+
+def index_rows(pages: Pages, entry: Entry, table: pa.Table) -> None:
+    mark = "?" if pages.connection.dialect.paramstyle == "qmark" else "%s"
+    # Straight to the driver: SQLAlchemy's work on each row would take as long as measuring it.
+    statement = f"INSERT INTO {RESULTS.name} VALUES ({', '.join([mark] * len(RESULTS.c))})"
+    pages.connection.exec_driver_sql(statement, expected_rows(entry, table))
+
+
+def expected_rows(entry: Entry, table: pa.Table) -> list[tuple[Any, ...]]:
+    columns = (table[name].to_numpy(zero_copy_only=False).tolist() for name in INDEXED)
+    return list(zip(repeat(entry.number), range(len(table)), *columns))
+
+
+def find_parts(pages: Pages, part_ids: list[str]) -> Iterator[sa.Row[Any]]:
+    """Entry and position of every row about these parts."""
+    for start in range(0, len(part_ids), 5000):
+        yield from pages.connection.execute(
+            RESULTS.select().where(RESULTS.c.part_id.in_(part_ids[start : start + 5000]))
+        )
+
+
+def arrow(frame: pd.DataFrame) -> pa.Table:
+    """Without pandas' own metadata, which is larger than a small table and tied to its version."""
+    columns = (column.array for _, column in frame.items())
+    return pa.table(
+        [pa.array(np.asarray(cells) if cells.dtype.kind in "fbi" else cells) for cells in columns],
+        list(frame.columns),
+    )
+
+
+def pack(table: pa.Table) -> bytes:
+    """An Arrow stream."""
+    sink = pa.BufferOutputStream()
+    options = pa.ipc.IpcWriteOptions(compression="lz4" if len(table) > 50 else None, use_threads=False)
+    with pa.ipc.new_stream(sink, table.schema, options=options) as writer:
+        writer.write_table(table)
+    packed: bytes = sink.getvalue().to_pybytes()
+    return packed
+
+
+def unpack(payload: bytes) -> list[pa.Table]:
+    source, tables = pa.BufferReader(payload), []
+    while source.tell() < len(payload):
+        tables.append(pa.ipc.open_stream(source).read_all())
+    return tables

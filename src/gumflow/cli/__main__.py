@@ -1,0 +1,3 @@
+from gumflow.cli import main
+
+main()

@@ -1,0 +1,67 @@
+"""Helper processes that end with this one, however it ends.
+
+A child holds the reading end of a pipe, which closes even when its parent is killed.
+"""
+
+import os
+import signal
+import subprocess
+import sys
+import threading
+import time
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+_GRACE_SECONDS = 15
+
+
+@contextmanager
+def child(
+    module: str, arguments: list[str], environment: Mapping[str, str], log: Path
+) -> Iterator[subprocess.Popen[bytes]]:
+    """Run a module that calls `end_with_parent`. Its standard output is piped, and its errors go to `log`."""
+    with log.open("ab") as errors:
+        process = subprocess.Popen(
+            [sys.executable, "-P", "-m", module, *arguments],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            stderr=errors,
+            env=os.environ | dict(environment),
+            start_new_session=True,  # Ctrl-C is for the parent, which still needs its servers to finish
+        )
+    with process:
+        try:
+            yield process
+        finally:
+            assert process.stdin is not None
+            process.stdin.close()
+            with suppress(subprocess.TimeoutExpired):
+                process.wait(_GRACE_SECONDS + 2)
+            process.kill()
+
+
+def answer(text: str) -> None:
+    """Give the parent one line. Later output goes to the log, as nobody empties the pipe."""
+    print(text, flush=True)
+    os.dup2(sys.stderr.fileno(), sys.stdout.fileno())
+
+
+def end_with_parent(stop: Callable[[], None] | None = None) -> None:
+    """When the parent lets go, ask this process to `stop`, and after a while end it and its own children."""
+
+    def watch() -> None:
+        while os.read(sys.stdin.fileno(), 1):
+            pass
+        if stop:
+            stop()
+            time.sleep(_GRACE_SECONDS)
+        end_group()
+
+    threading.Thread(target=watch, daemon=True).start()
+
+
+def end_group() -> None:
+    if sys.platform != "win32":
+        os.killpg(os.getpid(), signal.SIGKILL)
+    os._exit(0)

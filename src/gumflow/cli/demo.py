@@ -1,0 +1,95 @@
+"""`gumflow demo`: the main job, on a simulated line."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from gumflow.cli.console import Verbose, say, say_table, set_up_logging
+from gumflow.cli.train import run_training, tell
+from gumflow.errors import CheckFailedError, InputError
+
+_HISTORY, _MEASURED_EVERY, _NEW = 3000, 5, 500
+_PLAN = """\
+# A simulated injection-moulding line. No real machine stands behind this data.
+name: demo-housing
+data:
+  sources: [{{path: process.csv}}, {{path: measurements.csv}}]
+  part_id: serial
+  time: produced_at
+measurands:
+  - column: length
+    unit: mm
+    lower_limit: {lower}
+    upper_limit: {upper}
+    reference: {{u: 0.002}}
+"""
+
+
+def demo(
+    folder: Annotated[Path, typer.Option(help="Where the demo's files go.")] = Path("gumflow-demo"),
+    verbose: Verbose = False,
+) -> None:
+    """Train a model on a simulated moulding line, and measure new parts with it."""
+    set_up_logging(verbose)
+    import pandas as pd
+
+    from gumflow.data import simulation
+    from gumflow.data.writing import write_table
+    from gumflow.gum.rounding import statement
+
+    plan = folder / "plan.yaml"
+    try:
+        if (
+            folder.exists()
+            and any(folder.iterdir())
+            and not (plan.exists() and "demo-housing" in plan.read_text("latin-1"))
+        ):
+            raise InputError(f"{folder} holds other files than the demo's. Choose another with --folder.")
+        folder.mkdir(parents=True, exist_ok=True)
+        plan.write_text(_PLAN.format(lower=simulation.LOWER_LIMIT, upper=simulation.UPPER_LIMIT))
+    except OSError as error:
+        raise InputError(f"Cannot write to {folder}: {error.strerror}.") from None
+    history, new = simulation.simulate(_HISTORY), simulation.simulate(_NEW, first=_HISTORY)
+    write_table(history.process, folder / "process.csv")
+    write_table(
+        history.with_lengths(_MEASURED_EVERY)[["serial", "length"]].dropna(), folder / "measurements.csv"
+    )
+    write_table(new.process, folder / "new_parts.csv")
+    say(
+        f"A simulated moulding line made {_HISTORY:,} housings, and one in {_MEASURED_EVERY} was measured. See {folder}/.\n"
+    )
+
+    training = run_training(plan, [], verbose)
+    tell(training, advise=False)
+    if not training.released:
+        raise typer.Exit(CheckFailedError.exit_status)
+
+    from gumflow.audit.measuring import measure_files
+
+    output = folder / "results.csv"
+    measuring = measure_files(
+        f"{training.name}/{training.version}", [folder / "new_parts.csv"], output, None, None, via="demo"
+    )
+    say("\n" + "\n".join(measuring.sentences()) + "\n")
+    results = pd.read_csv(output, keep_default_na=False)
+    rows = [
+        [
+            row.part_id,
+            f"({statement(row.value, row.expanded_u)}) mm",
+            f"{row.p_conform:.3f}",
+            row.decision,
+            row.reason[:60],
+        ]
+        for row in results.groupby("decision").head(2).itertuples()
+    ]
+    say_table([["part", "length ± U", "p_conform", "decision", "reason"], *rows])
+    held = ((results.interval_low <= new.length) & (new.length <= results.interval_high)).mean()
+    bad = (new.length < simulation.LOWER_LIMIT) | (new.length > simulation.UPPER_LIMIT)
+    say(
+        f"\nThe simulation knows the truth: the intervals held {100 * held:.1f} % of these lengths, and "
+        f"{(bad & (results.decision == 'accept')).sum()} of the {bad.sum()} bad parts were accepted."
+    )
+    say(
+        "Next: `gumflow ui` shows the run as an auditor sees it; `gumflow init --help` starts on your own data."
+    )

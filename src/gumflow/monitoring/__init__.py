@@ -1,0 +1,1 @@
+"""Following a process after training: feedback, sequential tests and drift. Pure numerics."""

@@ -1,0 +1,120 @@
+"""Stage 3, documentation: put all that is needed to judge and repeat a model into its run."""
+
+from dataclasses import asdict, replace
+from typing import Any
+
+from prefect import task
+from prefect.cache_policies import NO_CACHE
+
+from gumflow.audit import pyfunc, registry, snapshot
+from gumflow.audit.environment import environment, installed_packages
+from gumflow.audit.recording import OUTCOME, Recording
+from gumflow.data.statistics import describe
+from gumflow.data.writing import write_table
+from gumflow.instrument import storage
+from gumflow.instrument.instrument import Instrument
+from gumflow.reports.summary import RunSummary
+from gumflow.reports.training import training_report
+from gumflow.tasks.context import announcer, started
+from gumflow.tasks.evidence import document_measurand, folder_names
+from gumflow.tasks.formulation import Formulation
+from gumflow.tasks.propagation import Propagation
+
+_SOURCE_PARAMS = 50
+
+
+class Documentation:
+    def __init__(self, summary: RunSummary) -> None:
+        self.summary = summary
+
+
+@task(name="Documentation", cache_policy=NO_CACHE, persist_result=False)
+def document(run: Recording, formulation: Formulation, propagation: Propagation | None) -> Documentation:
+    """Without a propagation, this documents why the data was rejected."""
+    announcer("Documentation")("writing the run and its report")
+    summary, images = _document_formulation(run, formulation), []
+    if propagation is None:
+        run.status = "FAILED"
+    else:
+        plan, dataset, measurands = formulation.plan, formulation.dataset, []
+        for folder, fitted in zip(folder_names(plan), propagation.measurands, strict=True):
+            measurand, plots = document_measurand(run, folder, dataset, plan, fitted)
+            measurands.append(measurand)
+            images.append(plots)
+        instrument = Instrument(
+            plan.name,
+            registry.register(run, plan.name),
+            dataset.schema,
+            tuple(fitted.gauge for fitted in propagation.measurands),
+        )
+        pyfunc.save_pyfunc(instrument, run.folder)
+        storage.load(run.folder / pyfunc.DATA)  # MLflow would accept a model that cannot be loaded
+        scheme = propagation.scheme
+        summary = replace(
+            summary,
+            version=instrument.version,
+            measurands=measurands,
+            scheme=f"{scheme.kind}, as {scheme.reason}",
+        )
+        brief = "; ".join(
+            f"{m.measurand.column}: U = {m.quantity(m.metrics['typical_expanded_u'])}" for m in measurands
+        )
+        run.log(
+            {"validation_scheme": scheme.kind},
+            tags={"gumflow.model": instrument.label, "gumflow.summary": brief},
+        )
+    run.write("report.html", training_report(summary, images))
+    run.log(tags={OUTCOME: summary.outcome})
+    sentences = [
+        line for heading, lines in summary.sections().items() for line in (f"{heading}.", " ".join(lines))
+    ]
+    run.describe(summary.title, [*sentences, "The whole story is in report.html, under Artifacts."])
+    return Documentation(summary)
+
+
+def _document_formulation(run: Recording, formulation: Formulation) -> RunSummary:
+    plan, dataset, validation = formulation.plan, formulation.dataset, formulation.validation
+    statistics, versions = describe(dataset), environment()
+    exclusions = [asdict(exclusion) for exclusion in dataset.exclusions]
+    snapshot.write_snapshot(run, plan, dataset)
+    write_table(statistics, run.path("formulation/statistics.csv"))
+    run.write_json("formulation/sources.json", dataset.sources)
+    run.write_json("formulation/exclusions.json", {"exclusions": exclusions, "notes": dataset.notes})
+    run.write_json("formulation/suite.json", validation.suite)
+    run.write_json(
+        "formulation/validation.json",
+        {"passed": validation.passed, "failures": validation.failures, "results": validation.results},
+    )
+    run.write_json("environment.json", versions)
+    run.write("packages.txt", installed_packages())
+    run.log_dataset(plan.name, dataset.sha256)
+    sources = {
+        f"source_sha256.{number}": source["sha256"]
+        for number, source in enumerate(dataset.sources[:_SOURCE_PARAMS])
+    }
+    run.log(
+        {"dataset_sha256": dataset.sha256} | sources | _flat(plan.model_dump(mode="json")),
+        {
+            "parts": len(dataset.parts),
+            "failed_expectations": sum(not result["success"] for result in validation.results),
+        },
+        {"gumflow.dataset_sha256": dataset.sha256, "mlflow.source.git.commit": versions["git_commit"]}
+        | {f"version.{name}": version for name, version in versions.items() if name != "git_commit"},
+    )
+    return RunSummary(
+        plan, run.run_id, started(), versions, dataset.sha256, len(dataset.parts), dataset.sources,
+        exclusions, dataset.notes, statistics, validation.results, validation.failures,
+    )  # fmt: skip
+
+
+def _flat(section: Any, path: str = "") -> dict[str, Any]:
+    """The plan as dotted keys, without what it leaves unset. Mappings by column name stay whole."""
+    if isinstance(section, list) and section and isinstance(section[0], dict):
+        section = dict(enumerate(section))
+    if not isinstance(section, dict) or path in ("data.lags", "data.missing", "data.ranges"):
+        return {} if section in (None, [], {}) else {path: section}
+    return {
+        key: value
+        for name, item in section.items()
+        for key, value in _flat(item, f"{path}.{name}".lstrip(".")).items()
+    }

@@ -1,0 +1,30 @@
+"""Stage 2, propagation: condition a model of each measurand on the database."""
+
+from typing import TYPE_CHECKING
+
+from prefect import task
+from prefect.cache_policies import NO_CACHE
+
+from gumflow.data.scheme import Scheme, choose_scheme
+from gumflow.tasks.context import announcer
+from gumflow.tasks.formulation import Formulation
+
+if TYPE_CHECKING:
+    from gumflow.inference.propagation import Propagated
+
+
+class Propagation:
+    def __init__(self, scheme: Scheme, measurands: "list[Propagated]") -> None:
+        self.scheme, self.measurands = scheme, measurands
+
+
+@task(name="Propagation", cache_policy=NO_CACHE, persist_result=False)
+def propagate(formulation: Formulation) -> Propagation:
+    from gumflow.inference import propagation  # PyMC is slow to import, and rejected data never needs it
+
+    plan, dataset = formulation.plan, formulation.dataset
+    scheme, fitted = choose_scheme(dataset, plan), []
+    for measurand in plan.measurands:
+        stage = f"Propagation of {measurand.column[:30]}" if len(plan.measurands) > 1 else "Propagation"
+        fitted.append(propagation.propagate(dataset, plan, measurand, scheme, announcer(stage)))
+    return Propagation(scheme, fitted)

@@ -1,0 +1,82 @@
+"""The stages of reproducing a run: restore its formulation, and compare the refit with its model."""
+
+import json
+from dataclasses import asdict
+from pathlib import Path
+
+from prefect import task
+from prefect.cache_policies import NO_CACHE
+
+from gumflow.audit import registry, snapshot
+from gumflow.audit.environment import environment
+from gumflow.audit.recording import OUTCOME, Recording
+from gumflow.audit.seal import Seal, differences
+from gumflow.errors import CheckFailedError
+from gumflow.expectations.validation import Validation
+from gumflow.instrument.comparison import Agreement, compare
+from gumflow.instrument.inputs import Inputs
+from gumflow.reports.pages import render
+from gumflow.tasks.context import announcer
+from gumflow.tasks.formulation import Formulation
+from gumflow.tasks.propagation import Propagation
+
+_COMPARED_PARTS = 2000
+_HEADINGS = {
+    "identical": "The refit is identical to the stored model",
+    "equivalent": "The refit agrees with the stored model within Monte Carlo error",
+    "different": "The run could not be reproduced",
+}
+
+
+@task(name="Formulation", cache_policy=NO_CACHE, persist_result=False)
+def restore(folder: Path, seal: Seal, problems: list[str]) -> Formulation:
+    """`problems` are what `verify` finds in the run. Refitting changed evidence would prove nothing."""
+    announcer("Formulation")("restoring the plan and data from the run")
+    if problems:
+        raise CheckFailedError("; ".join(problems))
+    plan, dataset = snapshot.read_snapshot(folder)
+    if dataset.sha256 != seal.tags["gumflow.dataset_sha256"]:
+        raise CheckFailedError(f"the snapshot has the hash {dataset.sha256}, not the documented one")
+    return Formulation(plan, dataset, Validation(True, [], {}, []))
+
+
+@task(name="Documentation", cache_policy=NO_CACHE, persist_result=False)
+def judge(
+    run: Recording, folder: Path, label: str, formulation: Formulation, propagation: Propagation
+) -> tuple[str, list[str]]:
+    announcer("Documentation")("comparing the refit with the stored model")
+    stored, dataset = registry.load_sealed(folder, label), formulation.dataset
+    inputs = Inputs.of(dataset.inputs, dataset.schema)[:: -(-len(dataset.parts) // _COMPARED_PARTS)]
+    agreements = {
+        gauge.measurand.column: compare(gauge, refit.gauge, inputs, refit.diagnostics.figures.get("ess_bulk"))
+        for gauge, refit in zip(stored.gauges, propagation.measurands, strict=True)
+    }
+    verdict = max((agreement.verdict for agreement in agreements.values()), key=list(_HEADINGS).index)
+    then = json.loads((folder / "environment.json").read_text(encoding="utf-8"))
+    changes = [f"In the environment, {text.strip()}." for text in differences("", then, environment())]
+    sentences = [_sentence(name, agreement) for name, agreement in agreements.items()] + changes
+    run.write_json("comparison.json", {name: asdict(agreement) for name, agreement in agreements.items()})
+    run.log({"dataset_sha256": dataset.sha256})
+    conclude(run, label, verdict, sentences)
+    return verdict, sentences
+
+
+def conclude(run: Recording, label: str, verdict: str, sentences: list[str]) -> None:
+    title, versions = f"{label} reproduced: {verdict}", environment()
+    run.write_json("environment.json", versions)
+    page = {"heading": _HEADINGS[verdict], "sentences": sentences, "bad": verdict == "different"}
+    run.write(
+        "report.html", render("note", title=title, tables={"Environment of the refit": versions}, **page)
+    )
+    run.log(tags={OUTCOME: verdict})
+    run.describe(title, [f"{_HEADINGS[verdict]}.", *sentences])
+
+
+def _sentence(name: str, agreement: Agreement) -> str:
+    if agreement.verdict == "identical":
+        return f"{name}: every posterior draw and every result is the same."
+    return (
+        f"{name}: values differ by {agreement.value_shift:.2g} u and uncertainties by {100 * agreement.u_change:.2g} % "
+        f"(root mean square); Monte Carlo error allows {agreement.value_allowed:.2g} u and {100 * agreement.u_allowed:.2g} %."
+        + ("" if agreement.same_release else " The release gate decided otherwise.")
+    )
