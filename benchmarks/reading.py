@@ -42,11 +42,19 @@ def clean_csv(rows, repeats):
     columns |= {f"x{number}": rng.normal(100, 10, rows).round(4) for number in range(49)}
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "clean.csv")
-        pyarrow.csv.write_csv(pa.table(columns), path)
+        pyarrow.csv.write_csv(pa.table(columns), path, pyarrow.csv.WriteOptions(quoting_style="none"))
         pd.testing.assert_frame_equal(read_file(path).frame, pd.DataFrame(columns), check_exact=True)
-        ours, theirs = best_seconds([partial(read_file, path), partial(pd.read_csv, path)], repeats)
-        print(f"CSV of {rows:,} x 50, {path.stat().st_size / 1e6:.0f} MB")
-    print(f"  gumflow {ours:.2f} s, pandas.read_csv {theirs:.2f} s, ratio {ours / theirs:.2f}")
+        calls = [partial(call, path) for call in (read_file, pd.read_csv, read_from_stream)]
+        ours, *peers = best_seconds(calls, repeats)
+        print(f"CSV of {rows:,} x 50, {path.stat().st_size / 1e6:.0f} MB: gumflow {ours:.2f} s")
+    for name, seconds in zip(("given the path", "given the open file"), peers, strict=True):
+        print(f"  {ours / seconds:.2f} times pandas.read_csv {name} ({seconds:.2f} s)")
+
+
+def read_from_stream(path):
+    """pandas uses several threads only for a path, and only from version 3.1."""
+    with path.open("rb") as file:
+        return pd.read_csv(file)
 
 
 def traces(rows, repeats):

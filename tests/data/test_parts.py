@@ -113,6 +113,8 @@ def test_a_changed_unit_is_refused(plan_of, later):
     schema = load_dataset(plan_of({"a.csv": "p,length\nbar,mm\n1,2\n2,3\n"})).schema
     with pytest.raises(InputError, match="'p' is in MPa, but in bar"):
         later(schema, "p,z\nMPa,s\n1,2\n")
+    with pytest.raises(InputError, match="'p' is in psi, but in bar"):
+        later(schema, "p,z\n1 psi,2\n")
 
 
 def test_the_training_dialect_settles_only_files_of_its_kind(plan_of, later):

@@ -21,6 +21,7 @@ ROWS = "P1,1.5,10\nP2,2.25,20\nP3,-3,35\n"
         'id, x, y\n"P1", "1,5", 10\n"P2", "2,25", 20\n"P3", −3, 35\n',
         "id,x,y\nP1,1.5,10,\nP2,2.25,20,\nP3,-3,35,\n",
         "id,x,y,\n" + ROWS,
+        "id,x,y\n\n" + ROWS + "Printed on 01.02.2024,Page 1,of 1\n",
         "id,x,y\n,-,-\n" + ROWS,
         "id,x,y\nP1,15e-1,+10\n   \nP2,2.25,20\n,,\nP3,-3,35\n\x1a",
         "Order,4711,\nBy,Ann,\n,,\nid,x,y\n" + ROWS + "Mean,0.25,21.7\nRows: 3\n",
@@ -167,6 +168,7 @@ def test_what_could_be_a_date_is_a_clock_after_a_date(read):
         ('id,x,y\nP0,1,"2\n' + ROWS + ROWS, "line 2: a quotation mark"),
         ("id,x,y\n" + ROWS + "id,y,x\n" + ROWS, "line 5: a second header"),
         ("id,x,y\n,mm,s\n" + ROWS + "id,x,y\n,cm,s\n" + ROWS, "line 7: a unit changes from mm to cm"),
+        ('"x","y"\n"1",1,2\n"2",3,4\n', "3 fields where the header has 2"),
         ("1,2,3\n4,5,6\n7,8,9\n", "header_line"),
         ("<html><table></table></html>", "web page"),
         (bytes(range(256)) * 4, "not a table"),
@@ -187,7 +189,7 @@ def test_the_keys_of_a_source_settle_the_rest(read):
     assert read("850,852\n4,5\n", header_line=1).frame.to_dict("list") == {"850": [4], "852": [5]}
     assert read("id,x,y\n" + ROWS + "P4,1", short_rows="pad").frame["y"].isna().tolist()[-2:] == [False, True]
     assert read("id,x,y\n" + ROWS + "9,9,9\n", footer_lines=1).frame.to_dict("list") == PLAIN
-    assert read("id,x,y\n,Skt,Imp\n" + ROWS, units_row=True).units == {"x": "Skt", "y": "Imp"}
+    assert read("x,y\nSkt,Imp\n1,2\n", header_line=1, units_row=True).units == {"x": "Skt", "y": "Imp"}
 
 
 def test_a_code_page_is_told_from_enough_text(read):
@@ -211,6 +213,13 @@ def test_names(read):
     assert list(read("p,p,, T  ist \n1,2,3,4\n").frame) == ["p (1)", "p (2)", "column 3", "T ist"]
     assert read("T,V,s\n°C,ml,mm\n1,2,3\n").units == {"T": "°C", "V": "ml", "s": "mm"}
     assert read("p [bar],t (s),w (left)\n1,2,3\n").units == {"p [bar]": "bar", "t (s)": "s"}
+
+
+def test_units_in_cells_and_unusual_units(read):
+    table = read("a;b;c\n1,5 mm;3%;1 mm\nn/a;4 %;2 cm\n")
+    assert table.frame.fillna(-1).to_dict("list") == {"a": [1.5, -1], "b": [3, 4], "c": ["1 mm", "2 cm"]}
+    assert table.units == {"a": "mm", "b": "%"}
+    assert read("id,x,y\n,Skt,Imp\n" + ROWS).units == {"x": "Skt", "y": "Imp"}
 
 
 def test_line_numbers_count_breaks_inside_cells(read):

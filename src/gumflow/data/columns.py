@@ -5,6 +5,7 @@ from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from datetime import date, time
 from decimal import Decimal
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -16,7 +17,7 @@ from gumflow.data import labels, times
 from gumflow.data.names import match_names
 from gumflow.data.numbers import CODE, LOOKS_NUMERIC, Numbers, matches, number_text, parse_numbers, sample_of
 from gumflow.data.table import Request, Table, lines_of, origin_of
-from gumflow.data.units import unit_in_name
+from gumflow.data.units import unit_in_cells, unit_in_name
 from gumflow.plan.data import EVERY_COLUMN
 
 
@@ -31,7 +32,7 @@ class Cells:
 
     @classmethod
     def of_numbers(cls, values: np.ndarray, marks: frozenset[str] = frozenset()) -> "Cells":
-        return cls(pa.nulls(len(values), pa.string()), values, marks)
+        return cls(_no_text(len(values)), values, marks)
 
     @classmethod
     def of_objects(cls, cells: Sequence[object]) -> "Cells":
@@ -48,6 +49,12 @@ class Cells:
 
     def as_text(self) -> pa.Array:
         return self.text if self.exact is None else pc.coalesce(self.text, number_text(self.exact))
+
+
+@lru_cache(maxsize=1)
+def _no_text(rows: int) -> pa.Array:
+    """Shared by a file's numeric columns, as even empty text takes four bytes a row."""
+    return pa.nulls(rows, pa.string())
 
 
 def cell_text(cell: object) -> str:
@@ -99,7 +106,7 @@ def typed_table(
         name,
         pd.DataFrame({column: typist.done[column] for column in columns}, copy=False),
         origin_of(name, lines),
-        units={column: unit for column in columns if (unit := unit_in_name(column))},
+        units={column: unit for column in columns if (unit := unit_in_name(column))} | typist.units,
         doubts=typist.doubts,
         dialect=typist.dialect,
         notes=typist.notes,
@@ -115,6 +122,7 @@ class _Typist:
     request: Request
     done: dict[str, Any] = field(default_factory=dict)
     waiting: dict[str, tuple[Cells, Numbers, list[float]]] = field(default_factory=dict)
+    units: dict[str, str] = field(default_factory=dict)
     doubts: dict[str, str] = field(default_factory=dict)
     dialect: dict[str, Any] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
@@ -126,13 +134,15 @@ class _Typist:
         if words:
             named = np.asarray(pc.is_in(cells.text, pa.array(words, pa.string())))
             cells = replace(cells, text=labels.blanked(cells.text, named))
+        if unit := unit_in_cells(sample_of(cells.text).to_pylist()):
+            self.units[column] = unit
+            cells = replace(cells, text=pc.replace_substring_regex(cells.text, rf"(\d) ?\Q{unit}\E$", r"\1"))
         if (numbers := self._numbers(cells, numeric)) is not None:
             self.waiting[column] = (cells, numbers, values)
             return
-        text = cells.as_text()
-        text = labels.blanked(text, matches(text, f"^{labels.EMPTY}$"))
-        parsed = self._time(column, text, after_date)
-        self.done[column] = labels.categories(labels.text_series(text)) if parsed is None else parsed
+        text = labels.categories(labels.text_series(cells.as_text()))
+        parsed = self._time(column, pa.array(text), after_date)
+        self.done[column] = text if parsed is None else parsed
 
     def _numbers(self, cells: Cells, numeric: bool) -> Numbers | None:
         if cells.exact is not None and cells.text.null_count == len(cells.text):

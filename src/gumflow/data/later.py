@@ -18,7 +18,7 @@ from gumflow.errors import InputError, listing
 from gumflow.plan.data import Reading
 
 # These say what to read and not how it is written, so they hold for a file of any dialect.
-_LASTING = ("sheet", "timezone", "id_field", "short_rows", "footer_lines")
+_LASTING = ("sheet", "timezone", "id_field", "short_rows")
 
 
 def read_later(paths: Sequence[Path], schema: Schema) -> tuple[Table, dict[int, str]]:

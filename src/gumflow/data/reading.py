@@ -6,6 +6,7 @@ import importlib
 import os
 import re
 from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from pathlib import Path
 
@@ -40,10 +41,14 @@ def read_file(path: Path, request: Request | None = None) -> Table:
     if path.suffix.lower() in (".dfq", *_QDAS_PAIR):
         name = "qdas"
     reader = importlib.import_module(f"gumflow.data.formats.{name}")
-    table: Table = reader.read(path, data, request or Request())
-    about = {"rows": len(table.frame), "dialect": table.dialect}
-    hashes = [{"name": file.name, "sha256": hashlib.sha256(raw).hexdigest()} for file, raw in pieces.items()]
-    return replace(table, records=[record | about for record in hashes])
+    with ThreadPoolExecutor(1) as beside:
+        hashes = beside.map(hashlib.sha256, pieces.values())
+        table: Table = reader.read(path, data, request or Request())
+    records = [
+        {"name": file.name, "sha256": digest.hexdigest(), "rows": len(table.frame), "dialect": table.dialect}
+        for file, digest in zip(pieces, hashes, strict=True)
+    ]
+    return replace(table, records=records)
 
 
 def read_source(source: Source, request: Request) -> Table:

@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections.abc import Iterable
 
 _SYMBOL = (
     r"(?:[nμumcdhkMG]?(?:m|g|s|l|L|N|Pa|bar|V|A|W|Wh|J|Hz|Nm|Ω|[oO]hm|mol|Torr|K)|°[CF]?|deg ?[CF]?|C|%|‰|"
@@ -31,6 +32,21 @@ def unit_in_name(name: str) -> str | None:
     found = re.search(r"[\[(]([^\[\]()]+)[\])]$", name)
     unit = found[1].partition(",")[0].strip() if found else ""
     return clean_unit(unit) if is_unit(unit) else None
+
+
+def unit_in_cells(cells: Iterable[str]) -> str | None:
+    """The unit of a column of cells such as `12.5 mm` or `3%`, if they all have the same."""
+    units = set()
+    for cell in cells:
+        if found := re.fullmatch(r"[+-]?[\d.,]*\d(?: (\S+)|(%|°\w?))", cell):
+            units.add(found[1] or found[2])
+        elif any(map(str.isdigit, cell)):
+            return None
+    return (
+        unit
+        if len(units) == 1 and _UNIT.fullmatch(unicodedata.normalize("NFKC", unit := units.pop()))
+        else None
+    )
 
 
 def same_unit(one: str | None, other: str | None) -> bool:

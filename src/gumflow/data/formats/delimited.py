@@ -20,13 +20,14 @@ from gumflow.data.formats.header import HEAD_ROWS, Header, filled, find_header, 
 from gumflow.data.formats.regular import read_regular
 from gumflow.data.labels import trimmed
 from gumflow.data.limits import check_limit
-from gumflow.data.numbers import matches
+from gumflow.data.numbers import matches, parse_numbers
 from gumflow.data.table import Request, Table, lines_of
 from gumflow.errors import InputError
 from gumflow.plan.data import Reading
 
 # In order of trust: a comma or blank is often part of a cell, a tab or semicolon seldom.
 _SPLITS = [("tab", None), (";", None), ("|", None), (",", None), ("blanks", 2), ("blanks", 1)]
+_CHARACTERS = {"tab": "\t", "blanks": " "}
 _USUAL_MARK = {",": ".", ";": ","}
 _HEAD_BYTES = 2_000_000
 _ONE_COLUMN = "\x1f"
@@ -61,12 +62,14 @@ def read(path: Path, data: bytes, request: Request) -> Table:
         raise InputError(f"{name} is XML or a web page, not a table. Open it and save it as CSV or XLSX.")
     data = data.rstrip(b"\x1a\0")
     head, header = _understand(name, data, request.options)
-    start = sum(map(len, data[: 2 * _HEAD_BYTES].splitlines(keepends=True)[: head.lines[header.data] - 1]))
+    start = sum(map(len, data[:_HEAD_BYTES].splitlines(keepends=True)[: head.lines[header.data] - 1]))
     usual_mark = _USUAL_MARK.get(head.delimiter or ",", "")
-    body = memoryview(data)[start:]
-    if not head.blanks and (
-        columns := read_regular(body, head.character, head.rows, header, request, usual_mark)
-    ):
+    columns = (
+        None
+        if head.blanks
+        else read_regular(data, start, head.character, head.rows, header, request, usual_mark)
+    )
+    if columns:
         lines, fields = head.lines[header.data] + np.arange(len(columns[0].text)), None
     else:
         columns, lines, fields = _body(name, data, start, head, header)
@@ -82,11 +85,13 @@ def _understand(name: str, data: bytes, options: Reading) -> tuple[_Head, Header
         lines.pop()
     text = b"".join(lines[: HEAD_ROWS + (options.header_line or 0)]).decode(errors="ignore")
     splits = [split for split in _SPLITS if options.delimiter in (None, split[0])]
+    splits = [split for split in splits if _CHARACTERS.get(split[0], split[0]) in text]
     heads = [head for split in splits if (head := _split(name, text, *split)).width > 1]
     # A delimiter that frees no value is rather part of the cells.
     heads.sort(key=lambda head: not any(is_value(cell) for row in head.rows[-20:] for cell in row))
     single = _split(name, text, None, None)
-    all_values = all(is_value(row[0]) for row in single.rows[1:][-20:] if any(row))
+    last_cells = pa.array([row[0] for row in single.rows[1:][-20:] if filled(row)], pa.string())
+    all_values = not parse_numbers(last_cells).is_text.any()
     attempts: list[tuple[_Head, Header] | InputError] = []
     for head in [*heads, single] if all_values or not heads else heads:
         check_limit(name, "columns", head.width)

@@ -88,7 +88,10 @@ def _data_rows(grid: Grid, request: Request) -> tuple[np.ndarray, list[Exclusion
             keep |= column.filled()
     if len(grid.columns) == 1 and keep.any():
         keep[: np.flatnonzero(keep)[-1]] = True  # With one column, an empty line is a part without a value.
-    count(grid.lines[~keep], "empty")
+    gaps = [
+        grid.head_lines[at] for at in range((header.names or 0) + 1, header.data) if not any(grid.head[at])
+    ]
+    count(np.append(np.array(gaps, int), grid.lines[~keep]), "empty")
     for rows, reason in (
         (_repeats(grid, keep), "repeats the header"),
         (_footer(grid, keep, request.options.footer_lines), "footer"),
@@ -168,7 +171,8 @@ def _is_footer(row: Row, profile: Profile) -> bool:
     is_remark = cells[0] in profile.values or bool(
         re.search(r"[\s:*#=`]|^-|^end$|^eof$", label, re.IGNORECASE)
     )
-    return bool(_SUMMARY.fullmatch(label)) or (is_remark and 2 * len(cells) <= profile.width)
+    is_sentence = " " in label and cells[-1] in profile.values and profile.is_foreign(row)
+    return bool(_SUMMARY.fullmatch(label)) or is_sentence or (is_remark and 2 * len(cells) <= profile.width)
 
 
 def _ends_in_sums(table: Table) -> bool:

@@ -121,12 +121,20 @@ def _around(rows: Sequence[Row], names: int, profile: Profile, units_row: bool |
     if units_row is None and names and len(rows[names - 1]) >= profile.width and _is_units(rows[names - 1]):
         units = names - 1
     while profile.values and data < len(rows) and profile.is_foreign(row := rows[data]):
-        if units is None and units_row is None and _is_units(row):
+        may_be_units = _is_units(row) or (data == names + 1 and _is_odd_units(row, profile))
+        if units is None and units_row is None and may_be_units:
             units = data
         elif not _is_filler(row, profile):
             break
         data += 1
     return Header(names, units, data)
+
+
+def _is_odd_units(row: Row, profile: Profile) -> bool:
+    """Short words of any kind, above the numbers and not above the text."""
+    cells = filled(row)
+    has_text = profile.width > len(profile.values)
+    return has_text and _distinct(row) > 1 and all(at in profile.values and len(row[at]) < 12 for at in cells)
 
 
 def _is_filler(row: Row, profile: Profile) -> bool:

@@ -4,6 +4,7 @@ It gives up at the first irregular line or cell, and the file is then read cell 
 """
 
 from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pyarrow as pa
@@ -21,10 +22,16 @@ _EMPTY = ["", "-", "NA", "N/A", "n/a", "#N/A", "NULL", "null"]
 
 
 def read_regular(
-    body: memoryview, delimiter: str, head: Sequence[Row], header: Header, request: Request, usual_mark: str
+    data: bytes,
+    start: int,
+    delimiter: str,
+    head: Sequence[Row],
+    header: Header,
+    request: Request,
+    usual_mark: str,
 ) -> list[Cells] | None:
-    """The columns of `body`, the bytes below the header, or None."""
-    if len(body) < FROM_BYTES or header.names is None:
+    """The columns from byte `start` on, or None."""
+    if len(data) - start < FROM_BYTES or header.names is None:
         return None
     names = header_names(head[header.names])
     numeric = _numeric(names, [row for row in head[header.data :] if len(row) == len(names)], request)
@@ -34,28 +41,32 @@ def read_regular(
     if len(marks) != 1:
         return None
     types = {name: pa.float64() if name in numeric else pa.string() for name in names}
+    quoted = data.find(b'"', start) >= 0
     try:
         table = pyarrow.csv.read_csv(
-            pa.BufferReader(pa.py_buffer(body)),
-            pyarrow.csv.ReadOptions(column_names=names, block_size=1 << 21),
-            pyarrow.csv.ParseOptions(delimiter=delimiter, ignore_empty_lines=False),
+            pa.BufferReader(pa.py_buffer(data)[start:]),
+            pyarrow.csv.ReadOptions(column_names=names, block_size=max(1 << 19, len(names) << 12)),
+            pyarrow.csv.ParseOptions(
+                delimiter=delimiter, quote_char=quoted and '"', ignore_empty_lines=False
+            ),
             pyarrow.csv.ConvertOptions(
                 column_types=types, null_values=_EMPTY, decimal_point=marks.pop(), check_utf8=False
             ),
         )
     except pa.ArrowInvalid:
         return None
-    columns = []
-    for name in names:
+    # Quotation marks that were not what they seemed.
+    if quoted and any(matches(table[name], r'[\r\n"]').any() for name in names if name not in numeric):
+        return None
+
+    def cells(name: str) -> Cells:
         column = table[name].combine_chunks()
-        table = table.drop_columns(name)
-        if name in numeric:
-            columns.append(Cells.of_numbers(np.asarray(column), numeric[name]))
-        elif matches(column, r'[\r\n"]').any():  # Quotation marks that were not what they seemed.
-            return None
-        else:
-            columns.append(Cells(trimmed(column)))
-    return columns
+        return (
+            Cells.of_numbers(np.asarray(column), numeric[name]) if name in numeric else Cells(trimmed(column))
+        )
+
+    with ThreadPoolExecutor(pa.cpu_count()) as pool:
+        return list(pool.map(cells, names))
 
 
 def _numeric(names: list[str], rows: list[Row], request: Request) -> dict[str, frozenset[str]]:
