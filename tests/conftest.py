@@ -1,11 +1,27 @@
+import contextlib
+import io
+import json
 import os
+import shutil
+import subprocess
+import sys
+import tempfile
+from dataclasses import dataclass
 from pathlib import Path
 
 import pytest
+import yaml
 
 import gumflow  # noqa: F401 - switches telemetry off before any test imports a library
 
 SHARED = Path(__file__).resolve().parents[2] / "shared" / "data"
+
+# No test may touch the stores, servers or keys of whoever runs it.
+for name in list(os.environ):
+    if name.startswith("GUMFLOW_") or name in ("MLFLOW_TRACKING_URI", "PREFECT_API_URL", "PREFECT_API_KEY"):
+        del os.environ[name]
+_PREFECT_HOME = tempfile.TemporaryDirectory(ignore_cleanup_errors=True)
+os.environ.update(PREFECT_HOME=_PREFECT_HOME.name, PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL="100")
 
 
 def pytest_collection_modifyitems(items):
@@ -15,8 +31,221 @@ def pytest_collection_modifyitems(items):
 
 
 @pytest.fixture(scope="session")
-def shared():
+def needs():
+    """Skips a test for want of something outside the project, or fails it in CI."""
+    return lambda present, reason: present or (pytest.fail if os.environ.get("CI") else pytest.skip)(reason)
+
+
+@pytest.fixture(scope="session")
+def shared(needs):
     """The folder of real data sets. They are other people's, and so lie beside the project."""
-    if not SHARED.is_dir():
-        (pytest.fail if os.environ.get("CI") else pytest.skip)(f"the real data sets are not in {SHARED}")
+    needs(SHARED.is_dir(), f"the real data sets are not in {SHARED}")
     return SHARED
+
+
+@pytest.fixture(scope="session")
+def prefect_server(tmp_path_factory):
+    """One real Prefect server for all flows that tests run in this process."""
+    from prefect.settings import PREFECT_API_URL, temporary_settings
+
+    from gumflow.cli import orchestration
+
+    with contextlib.ExitStack() as stack:
+        with pytest.MonkeyPatch.context() as patch:
+            patch.setenv("GUMFLOW_STORE", str(tmp_path_factory.mktemp("prefect")))
+            origin = stack.enter_context(orchestration.own_server(0, "temporary"))
+            orchestration.wait_for(f"{origin}/api/health", "prefect.log")
+        with temporary_settings({PREFECT_API_URL: f"{origin}/api"}):
+            yield origin
+            orchestration.let_server_catch_up()
+
+
+@pytest.fixture(scope="session")
+def empty_store(tmp_path_factory):
+    from gumflow.audit.store import open_store
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("GUMFLOW_STORE", str(tmp_path_factory.mktemp("empty")))
+        return open_store(create=True).folder
+
+
+@pytest.fixture
+def store(empty_store, tmp_path, monkeypatch):
+    """A store without runs. It is copied, as making a database takes seconds."""
+    monkeypatch.setenv("GUMFLOW_STORE", str(tmp_path / "store"))
+    return Path(shutil.copytree(empty_store, tmp_path / "store"))
+
+
+@dataclass
+class Ran:
+    status: int
+    out: str
+    err: str
+
+    @property
+    def json(self):
+        return json.loads(self.out)
+
+
+@pytest.fixture(scope="session")
+def run(request):
+    """Runs a command in this process, which has the libraries imported already."""
+
+    def run(*arguments):
+        from gumflow.cli import main
+
+        if (
+            os.environ.get("PREFECT_API_URL") is None
+            and "--no-log" not in arguments
+            and arguments[0] in _FLOWS
+        ):
+            pytest.fail("this command runs a flow, so the test needs the fixture prefect_server")
+        out, err = io.StringIO(), io.StringIO()
+        with (
+            pytest.MonkeyPatch.context() as patch,
+            contextlib.redirect_stdout(out),
+            contextlib.redirect_stderr(err),
+        ):
+            patch.setattr(sys, "argv", ["gumflow", *map(str, arguments)])
+            with pytest.raises(SystemExit) as stop:
+                main()
+        return Ran(stop.value.code or 0, out.getvalue(), err.getvalue())
+
+    return run
+
+
+_FLOWS = ("train", "retrain", "reproduce", "monitor", "replay", "budget", "demo")
+
+
+@pytest.fixture(scope="session")
+def spawn():
+    """Starts the command as a user would: in a process of its own, and with no server given."""
+
+    def spawn(*arguments, environment=None, python=sys.executable, **options):
+        own = {key: value for key, value in os.environ.items() if not key.startswith("PREFECT_")}
+        options = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True} | options
+        command = [python, "-m", "gumflow.cli", *map(str, arguments)]
+        return subprocess.Popen(command, env=own | (environment or {}), **options)
+
+    return spawn
+
+
+@pytest.fixture(scope="session")
+def write_plan():
+    """Writes a table of simulated parts and a plan for it that trains in a few seconds."""
+
+    def write_plan(folder, parts=None, measurands=None, data=None, model=None, **more):
+        from gumflow.data.simulation import simulate
+
+        folder.mkdir(parents=True, exist_ok=True)
+        (simulate(300).with_lengths() if parts is None else parts).to_csv(folder / "parts.csv", index=False)
+        plan = {
+            "name": "housing",
+            "data": {"sources": [{"path": "parts.csv"}], "part_id": "serial", "time": "produced_at"}
+            | (data or {}),
+            "measurands": measurands
+            or [{"column": "length", "unit": "mm", "lower_limit": 49.9, "upper_limit": 50.1}],
+            "model": {"family": "gp", "method": "advi", "steps": 600, "draws": 200} | (model or {}),
+        }
+        (folder / "plan.yaml").write_text(yaml.safe_dump(plan | more))
+        return folder / "plan.yaml"
+
+    return write_plan
+
+
+@pytest.fixture(scope="session")
+def first_training(empty_store, prefect_server, run, write_plan, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("trained")
+    shutil.copytree(empty_store, folder / "store")
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("GUMFLOW_STORE", str(folder / "store"))
+        ran = run("train", write_plan(folder), "--json")
+    assert ran.status == 0, ran
+    return folder, ran.json
+
+
+@dataclass
+class Trained:
+    folder: Path
+    store: Path
+    plan: Path
+    run_id: str
+    files: Path
+    output: dict
+
+
+@pytest.fixture
+def trained(first_training, tmp_path, monkeypatch):
+    """This test's own copy of a store in which housing/1 is the champion, with its plan and data."""
+    original, output = first_training
+    folder = Path(shutil.copytree(original, tmp_path / "plant"))
+    monkeypatch.setenv("GUMFLOW_STORE", str(folder / "store"))
+    monkeypatch.chdir(folder)
+    files = folder / "store/artifacts/housing" / output["run_id"] / "artifacts"
+    return Trained(folder, folder / "store", folder / "plan.yaml", output["run_id"], files, output)
+
+
+@pytest.fixture(scope="session")
+def fit():
+    """Propagation alone, on a table whose measurand is `y`. Returns what it found, and a way to measure."""
+
+    def fit(table, measurand=None, data=None, more=None, **model):
+        from gumflow.data.dataset import load_dataset
+        from gumflow.data.parts import parts_from_frame
+        from gumflow.data.scheme import choose_scheme
+        from gumflow.inference.propagation import propagate
+        from gumflow.instrument.instrument import Instrument
+        from gumflow.plan import Plan
+
+        with tempfile.TemporaryDirectory() as folder:
+            table.to_parquet(Path(folder, "parts.parquet"))
+            plan = Plan.model_validate(
+                {
+                    "name": "test",
+                    "data": {"sources": [{"path": Path(folder, "parts.parquet")}], "validation": "random"}
+                    | (data or {}),
+                    "measurands": [{"column": "y"} | (measurand or {})],
+                    "model": {"family": "gp", "method": "advi"} | model,
+                }
+                | (more or {})
+            )
+            dataset = load_dataset(plan)
+        found = propagate(dataset, plan, plan.measurands[0], choose_scheme(dataset, plan), lambda text: None)
+        instrument = Instrument("test", 1, dataset.schema, (found.gauge,))
+        return Fitted(found, instrument, lambda frame: parts_from_frame(frame, dataset.schema))
+
+    return fit
+
+
+@dataclass
+class Fitted:
+    found: object
+    instrument: object
+    parts: object
+
+    def measure(self, frame):
+        return self.instrument.measure(self.parts(frame))
+
+    def cdf(self, frame):
+        return self.instrument.cdf(self.parts(frame))
+
+
+@pytest.fixture(scope="session")
+def page_of(needs):
+    """Opens pages in a real Chromium."""
+    from playwright.sync_api import sync_playwright
+
+    @contextlib.contextmanager
+    def page_of():
+        chromium = shutil.which("chromium") or shutil.which("chromium-browser")
+        needs(chromium, "Chromium is not installed")
+        with sync_playwright() as playwright:
+            # Names of other machines do not resolve, so a page can reach only this one.
+            arguments = ["--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"]
+            browser = playwright.chromium.launch(executable_path=chromium, args=arguments)
+            page = browser.new_page(viewport={"width": 1440, "height": 1000})
+            page.set_default_timeout(90_000)
+            yield page
+            browser.close()
+
+    return page_of

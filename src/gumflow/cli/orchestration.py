@@ -57,7 +57,7 @@ def prefect_server(verbose: bool) -> Iterator[None]:
             try:
                 yield
             finally:
-                _let_server_catch_up()
+                let_server_catch_up()
 
 
 @contextmanager
@@ -125,7 +125,7 @@ def _require_named_server() -> None:
         raise InputError(f"Cannot use the Prefect server that PREFECT_API_URL names: {cause}.") from None
 
 
-def _let_server_catch_up() -> None:
+def let_server_catch_up() -> None:
     """Logs and task states reach the server's database some time after a flow has returned."""
     from prefect import get_client
     from prefect.events.worker import EventsWorker
