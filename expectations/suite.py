@@ -43,7 +43,8 @@ def checked_table(dataset: Dataset) -> pd.DataFrame:
         table[REPEATS] = ids.map(dataset.repeats)
     if dataset.traces is not None:
         table[TRACE_FAULT] = ids.map(dataset.trace_problems)
-    return table
+    # A copy has its numbers in one block, and every expectation selects rows from all blocks.
+    return table.copy()
 
 
 def plan_checks(dataset: Dataset, plan: Plan, table: pd.DataFrame) -> Iterator[Check]:

@@ -35,6 +35,8 @@ class Parts:
     """By row position, why a part cannot be trusted to the model. An unusable cell is NaN."""
     notes: list[str] = field(default_factory=list)
     """What was left out or assumed in reading the files."""
+    named: bool = True
+    """False where the ids are row numbers."""
 
 
 def read_parts(files: Sequence[Path], schema: Schema, traces: Path | None = None) -> Parts:
@@ -84,7 +86,7 @@ def parts_from_dict(part: Mapping[str, Any], schema: Schema, traces: pd.DataFram
     part_id = part[found[schema.part_id]] if schema.part_id in found else 1
     is_plain = type(part_id) is int or (isinstance(part_id, str) and part_id.strip()[-2:] not in ("", ".0"))
     ids = np.array([str(part_id).strip()], object) if is_plain else _ids(pd.Series([part_id]), problems)
-    return Parts(ids, _frame(columns, schema, 1), problems)
+    return Parts(ids, _frame(columns, schema, 1), problems, named=schema.part_id in found)
 
 
 def _parts(
@@ -103,7 +105,7 @@ def _parts(
         columns |= _lags(frame, found, columns, schema, problems)
     if schema.traces is not None:
         columns |= _features(samples, ids, schema, problems)
-    return Parts(ids, _frame(columns, schema, len(frame)), problems)
+    return Parts(ids, _frame(columns, schema, len(frame)), problems, named=schema.part_id in found)
 
 
 def _find_columns(present: Iterable[Any], schema: Schema, name: str) -> dict[str | None, Any]:

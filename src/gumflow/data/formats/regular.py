@@ -45,7 +45,7 @@ def read_regular(
     try:
         table = pyarrow.csv.read_csv(
             pa.BufferReader(pa.py_buffer(data)[start:]),
-            pyarrow.csv.ReadOptions(column_names=names, block_size=max(1 << 19, len(names) << 12)),
+            pyarrow.csv.ReadOptions(column_names=names, block_size=max(1 << 21, len(names) << 12)),
             pyarrow.csv.ParseOptions(
                 delimiter=delimiter, quote_char=quoted and '"', ignore_empty_lines=False
             ),
