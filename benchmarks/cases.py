@@ -73,18 +73,11 @@ def train(split: Split, **model: Any) -> Trained:
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         split.train.to_parquet(folder / "parts.parquet", index=False)
-        data: dict[str, Any] = {
-            "sources": [{"path": folder / "parts.parquet"}],
-            "validation": split.validation,
-        }
+        data: dict[str, Any] = {"sources": [{"path": folder / "parts.parquet"}], "validation": split.validation}
         if split.traces is not None:
-            split.traces[split.traces.gn.isin(split.train.gn)].to_parquet(
-                folder / "traces.parquet", index=False
-            )
+            split.traces[split.traces.gn.isin(split.train.gn)].to_parquet(folder / "traces.parquet", index=False)
             data |= {"part_id": "gn", "traces": {"path": folder / "traces.parquet", "time": "time_s"}}
-        plan = Plan.model_validate(
-            {"name": "case", "data": data, "measurands": [{"column": "y"}], "model": model}
-        )
+        plan = Plan.model_validate({"name": "case", "data": data, "measurands": [{"column": "y"}], "model": model})
         dataset = load_dataset(plan)
     start = time.perf_counter()
     propagated = propagate(dataset, plan, plan.measurands[0], choose_scheme(dataset, plan), lambda text: None)

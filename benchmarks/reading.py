@@ -58,9 +58,7 @@ def read_from_stream(path):
 
 
 def traces(rows, repeats):
-    schema = TraceSchema(
-        options=TraceOptions(time="t"), signals=SIGNALS, features=get_args(Feature), segments=3
-    )
+    schema = TraceSchema(options=TraceOptions(time="t"), signals=SIGNALS, features=get_args(Feature), segments=3)
     print("Trace features of 5 signals, 1,000 samples a part; the peer gives only mean, sd, min and max")
     for size in (rows, 3 * rows, 10 * rows):
         rng, row = np.random.default_rng(0), np.arange(size)

@@ -31,9 +31,7 @@ class Check:
 
 def checked_table(dataset: Dataset) -> pd.DataFrame:
     """The snapshot with lags and trace features. Numbers that are kept as text, such as 0042, are numbers."""
-    table = pd.concat(
-        [dataset.parts, dataset.inputs.drop(columns=dataset.parts.columns, errors="ignore")], axis=1
-    )
+    table = pd.concat([dataset.parts, dataset.inputs.drop(columns=dataset.parts.columns, errors="ignore")], axis=1)
     for column in dataset.schema.columns:
         values, is_text = split_numbers(table[column.name]) if column.kind == "number" else (None, None)
         if is_text is not None and not is_text.any():
@@ -51,10 +49,7 @@ def plan_checks(dataset: Dataset, plan: Plan, table: pd.DataFrame) -> Iterator[C
     schema = dataset.schema
     named = [*filter(None, [schema.part_id]), *named_columns(plan.data, list(dataset.measurands))]
     # A stand-in may be declared for a signal, and a feature that was left out is in no table.
-    elsewhere = {
-        *(schema.traces.signals if schema.traces else ()),
-        *(gone.what for gone in dataset.exclusions),
-    }
+    elsewhere = {*(schema.traces.signals if schema.traces else ()), *(gone.what for gone in dataset.exclusions)}
     for name in dict.fromkeys([*named, *(column.name for column in schema.columns)]):
         if name in table or name not in elsewhere:
             yield _exists(name, dataset)
@@ -83,9 +78,7 @@ def plan_checks(dataset: Dataset, plan: Plan, table: pd.DataFrame) -> Iterator[C
 def _exists(name: str, dataset: Dataset) -> Check:
     def explain() -> str:
         files = listing(dict.fromkeys(source["name"] for source in dataset.sources), 3) or "the data"
-        hint = (
-            suggest(name, dataset.parts.columns) or f" There are {listing(map(repr, dataset.parts.columns))}."
-        )
+        hint = suggest(name, dataset.parts.columns) or f" There are {listing(map(repr, dataset.parts.columns))}."
         return f"The plan names a column {name!r}, which is not in {files}.{hint}"
 
     return Check(gxe.ExpectColumnToExist(column=name), explain)

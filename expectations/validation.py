@@ -14,10 +14,10 @@ from great_expectations.core import ExpectationValidationResult
 from great_expectations.data_context.types.base import ProgressBarsConfig
 from great_expectations.exceptions.exceptions import GreatExpectationsError
 from great_expectations.expectations.expectation import Expectation
-from gumflow.expectations.suite import checked_table, plan_checks
 
 from gumflow.data.dataset import Dataset
 from gumflow.errors import InputError, listing
+from gumflow.expectations.suite import checked_table, plan_checks
 from gumflow.plan import Plan
 
 # Great Expectations keeps its current context in a global.
@@ -94,13 +94,7 @@ def _read_suite(path: Path) -> list[Expectation]:
             expectations = list(gx.ExpectationSuite(name="own", expectations=entries).expectations)
     except OSError as error:
         raise InputError(f"Cannot read the suite {path}: {error.strerror}.") from None
-    except (
-        ValueError,
-        LookupError,
-        TypeError,
-        RecursionError,
-        GreatExpectationsError,
-    ) as error:
+    except (ValueError, LookupError, TypeError, RecursionError, GreatExpectationsError) as error:
         raise InputError(f"{path} is not a Great Expectations suite in JSON: {error}") from None
     if not expectations:
         raise InputError(f"The suite {path} has no expectation, so it would pass any data.")

@@ -1,7 +1,11 @@
 """Prefect flows. Each takes paths and names, and can be called like a function."""
 
+from gumflow.flows.budgeting import budget
 from gumflow.flows.measuring import measure
+from gumflow.flows.monitoring import monitor
+from gumflow.flows.replaying import replay
 from gumflow.flows.reproducing import reproduce
+from gumflow.flows.retraining import retrain
 from gumflow.flows.training import train
 
-__all__ = ["measure", "reproduce", "train"]
+__all__ = ["budget", "measure", "monitor", "replay", "reproduce", "retrain", "train"]

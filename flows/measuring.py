@@ -5,9 +5,10 @@ from pathlib import Path
 from prefect import flow, get_run_logger
 
 from gumflow.audit.measuring import Measuring, measure_files
+from gumflow.tasks.context import report_failure
 
 
-@flow(name="measure", persist_result=False)
+@flow(name="measure", persist_result=False, on_failure=[report_failure], on_crashed=[report_failure])
 def measure(
     model: str, files: list[Path], output: Path, traces: Path | None = None, cdf: Path | None = None
 ) -> Measuring:

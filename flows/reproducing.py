@@ -10,6 +10,7 @@ from gumflow.audit.seal import read_seal
 from gumflow.audit.store import open_store
 from gumflow.errors import CheckFailedError, InputError
 from gumflow.plan.plan import NAME
+from gumflow.tasks.budget import experiment_of, reproduce_budget
 from gumflow.tasks.context import run_tags
 from gumflow.tasks.propagation import propagate
 from gumflow.tasks.reproduction import conclude, judge, restore
@@ -35,11 +36,17 @@ def reproduce(run: str) -> Reproduction:
     with sources.files_of(run) as folder:
         seal = read_seal(folder)
         original, label = seal.manifest["run_id"], seal.tags.get("gumflow.model", "")
+        is_budget = seal.tags.get("gumflow.kind") == "budget"
+        label = seal.tags.get("gumflow.budget", "") if is_budget else label
         name = label.partition("/")[0]
         if not NAME.fullmatch(name):
             raise InputError(f"The run {original} holds no model to reproduce.")
         tags = run_tags() | {"gumflow.reproduces": original, "gumflow.reproduces_seal": seal.sha256}
-        with recording(open_store(create=True), name, "reproduction", tags) as record:
+        experiment = experiment_of(name) if is_budget else name
+        with recording(open_store(create=True), experiment, "reproduction", tags) as record:
+            # With problems, `restore` refuses a budget as it does a model.
+            if is_budget and not problems:
+                return Reproduction(*reproduce_budget(record, folder, label), record.run_id, original)
             try:
                 formulation = restore(folder, seal, problems)
             except CheckFailedError as error:

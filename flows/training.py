@@ -7,14 +7,14 @@ from prefect import flow
 
 from gumflow.audit import registry
 from gumflow.audit.environment import commit_of
-from gumflow.audit.recording import recording
 from gumflow.audit.store import Store, explained, open_store
 from gumflow.errors import CheckFailedError
+from gumflow.flows.budgeting import budget
 from gumflow.plan import load_plan
 from gumflow.reports.summary import RunSummary
-from gumflow.tasks.context import run_tags
-from gumflow.tasks.documentation import document
-from gumflow.tasks.formulation import formulate
+from gumflow.tasks.context import documented, raise_event, report_failure
+from gumflow.tasks.documentation import Documentation, document
+from gumflow.tasks.formulation import Formulation, formulate
 from gumflow.tasks.propagation import propagate
 
 
@@ -41,7 +41,7 @@ class DataRejectedError(CheckFailedError):
     training: Training
 
 
-@flow(name="train", persist_result=False)
+@flow(name="train", persist_result=False, on_failure=[report_failure], on_crashed=[report_failure])
 def train(plan: Path, overrides: list[str] | None = None) -> Training:
     """Train and document a virtual measurement model.
 
@@ -50,23 +50,25 @@ def train(plan: Path, overrides: list[str] | None = None) -> Training:
         overrides: Plan keys to change for this run, such as model.method=advi.
     """
     declared, store = load_plan(plan, overrides or []), open_store(create=True)
-    formulation = formulate(declared)
-    tags = run_tags() | {
-        "gumflow.plan": str(plan.resolve()),
-        "gumflow.plan_commit": commit_of(plan.resolve()) or "none",
-    }
-    with recording(store, declared.name, "training", tags) as run:
-        propagation = propagate(formulation) if formulation.validation.passed else None
-        summary = document(run, formulation, propagation).summary
+    summary = propagate_and_document(store, plan, formulate(declared)).summary
     with explained():
         if summary.outcome == "released":
             registry.promote(
-                store,
-                f"{declared.name}/{summary.version}",
-                "the first version to be released",
-                replacing=None,
+                store, f"{declared.name}/{summary.version}", "the first version to be released", replacing=None
             )
         return concluded(store, summary)
+
+
+def propagate_and_document(store: Store, path: Path, formulation: Formulation) -> Documentation:
+    plan, passed = formulation.plan, formulation.validation.passed
+    for measurand in plan.measurands:
+        if passed and measurand.reference and measurand.reference.budget:
+            formulation.references[measurand.column]["run_id"] = budget(measurand.reference.budget).run_id
+    tags = {"gumflow.plan": str(path.resolve()), "gumflow.plan_commit": commit_of(path.resolve()) or "none"}
+    with documented(store, plan.name, "training", tags) as run:
+        documentation = document(run, formulation, propagate(formulation) if passed else None)
+    raise_event(plan.name, documentation.summary.outcome, run_id=run.run_id, version=documentation.summary.version)
+    return documentation
 
 
 def concluded(store: Store, summary: RunSummary) -> Training:
@@ -85,9 +87,7 @@ def concluded(store: Store, summary: RunSummary) -> Training:
         report=str(store.local_files(store.run(summary.run_id)) / "report.html") if store.is_local else None,
     )
     if summary.failures:
-        error = DataRejectedError(
-            " ".join([f"The data was rejected in run {summary.run_id}.", *summary.failures])
-        )
+        error = DataRejectedError(" ".join([f"The data was rejected in run {summary.run_id}.", *summary.failures]))
         error.training = training
         raise error
     return training

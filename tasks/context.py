@@ -2,13 +2,20 @@
 
 import logging
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from datetime import UTC, datetime
+from typing import Any
+from urllib.parse import urlsplit
 
 from prefect import get_run_logger
+from prefect.artifacts import create_link_artifact
 from prefect.context import FlowRunContext
+from prefect.events import emit_event
 
 from gumflow.audit.ledger import actor
+from gumflow.audit.recording import Recording, recording
+from gumflow.audit.store import Store
 
 
 def announcer(stage: str) -> Callable[[str], None]:
@@ -41,3 +48,34 @@ def started() -> dict[str, str]:
 
 def run_tags() -> dict[str, str]:
     return {f"gumflow.{key}": value for key, value in started().items() if key != "time"}
+
+
+@contextmanager
+def documented(store: Store, experiment: str, kind: str, tags: Mapping[str, str]) -> Iterator[Recording]:
+    """An MLflow run that names this flow run, and that this flow run links to."""
+    with recording(store, experiment, kind, run_tags() | dict(tags)) as run:
+        server = urlsplit(store.uri)
+        named = (
+            server._replace(netloc=server.netloc.rpartition("@")[2]).geturl()
+            if server.scheme.startswith("http")
+            else None
+        )
+        origin = os.environ.get("GUMFLOW_UI_URL") or named or "http://127.0.0.1:5000"
+        link = f"{origin.rstrip('/')}/?view=runs#/experiments/{run.experiment_id}/runs/{run.run_id}"
+        create_link_artifact(link, f"MLflow run {run.run_id}", description=f"The {kind} run in MLflow")
+        yield run
+
+
+def resource_of(name: str) -> dict[str, Any]:
+    return {"prefect.resource.id": f"gumflow.model.{name}"}
+
+
+def raise_event(name: str, what: str, **payload: Any) -> None:
+    """The Prefect event `gumflow.model.WHAT`, which automations can act on."""
+    emit_event(f"gumflow.model.{what}", resource_of(name) | {"prefect.resource.name": name}, payload=payload)
+
+
+def report_failure(flow: Any, flow_run: Any, state: Any) -> None:
+    """A hook that raises `gumflow.flow.failed`."""
+    resource = {"prefect.resource.id": f"prefect.flow-run.{flow_run.id}", "prefect.resource.name": flow_run.name}
+    emit_event("gumflow.flow.failed", resource, payload={"flow": flow.name, "message": state.message})

@@ -1,5 +1,7 @@
 """Stage 3, documentation: put all that is needed to judge and repeat a model into its run."""
 
+import hashlib
+import json
 from dataclasses import asdict, replace
 from typing import Any
 
@@ -20,6 +22,7 @@ from gumflow.tasks.evidence import document_measurand, folder_names
 from gumflow.tasks.formulation import Formulation
 from gumflow.tasks.propagation import Propagation
 
+FINGERPRINT = "gumflow.fingerprint"
 _SOURCE_PARAMS = 50
 
 
@@ -38,7 +41,7 @@ def document(run: Recording, formulation: Formulation, propagation: Propagation 
     else:
         plan, dataset, measurands = formulation.plan, formulation.dataset, []
         for folder, fitted in zip(folder_names(plan), propagation.measurands, strict=True):
-            measurand, plots = document_measurand(run, folder, dataset, plan, fitted)
+            measurand, plots = document_measurand(run, folder, formulation, fitted)
             measurands.append(measurand)
             images.append(plots)
         instrument = Instrument(
@@ -46,37 +49,39 @@ def document(run: Recording, formulation: Formulation, propagation: Propagation 
             registry.register(run, plan.name),
             dataset.schema,
             tuple(fitted.gauge for fitted in propagation.measurands),
+            plan.monitoring,
         )
         pyfunc.save_pyfunc(instrument, run.folder)
         storage.load(run.folder / pyfunc.DATA)  # MLflow would accept a model that cannot be loaded
         scheme = propagation.scheme
         summary = replace(
-            summary,
-            version=instrument.version,
-            measurands=measurands,
-            scheme=f"{scheme.kind}, as {scheme.reason}",
+            summary, version=instrument.version, measurands=measurands, scheme=f"{scheme.kind}, as {scheme.reason}"
         )
         brief = "; ".join(
             f"{m.measurand.column}: U = {m.quantity(m.metrics['typical_expanded_u'])}" for m in measurands
         )
-        run.log(
-            {"validation_scheme": scheme.kind},
-            tags={"gumflow.model": instrument.label, "gumflow.summary": brief},
-        )
+        run.log({"validation_scheme": scheme.kind}, tags={"gumflow.model": instrument.label, "gumflow.summary": brief})
     run.write("report.html", training_report(summary, images))
     run.log(tags={OUTCOME: summary.outcome})
-    sentences = [
-        line for heading, lines in summary.sections().items() for line in (f"{heading}.", " ".join(lines))
-    ]
+    sentences = [line for heading, lines in summary.sections().items() for line in (f"{heading}.", " ".join(lines))]
     run.describe(summary.title, [*sentences, "The whole story is in report.html, under Artifacts."])
     return Documentation(summary)
+
+
+def fingerprint(formulation: Formulation) -> str:
+    """A hash of all that decides a model: data, plan and gauges, but not where their files lie."""
+    where = {"data": {"sources": True, "suite": True, "traces": {"path"}}, "measurands": {"__all__": {"reference"}}}
+    declared = formulation.plan.model_dump(mode="json", exclude=where | {"schedule": True, "retraining": {"approval"}})
+    gauges = {name: (gauge["u_systematic"], gauge["u"]) for name, gauge in formulation.references.items()}
+    return hashlib.sha256(json.dumps([formulation.dataset.sha256, declared, gauges]).encode()).hexdigest()
 
 
 def _document_formulation(run: Recording, formulation: Formulation) -> RunSummary:
     plan, dataset, validation = formulation.plan, formulation.dataset, formulation.validation
     statistics, versions = describe(dataset), environment()
     exclusions = [asdict(exclusion) for exclusion in dataset.exclusions]
-    snapshot.write_snapshot(run, plan, dataset)
+    snapshot.write_snapshot(run, plan, dataset, formulation.references, formulation.recorded)
+    run.write_json(snapshot.STATISTICS, statistics.astype(object).where(statistics.notna(), None).to_dict("records"))
     write_table(statistics, run.path("formulation/statistics.csv"))
     run.write_json("formulation/sources.json", dataset.sources)
     run.write_json("formulation/exclusions.json", {"exclusions": exclusions, "notes": dataset.notes})
@@ -89,20 +94,23 @@ def _document_formulation(run: Recording, formulation: Formulation) -> RunSummar
     run.write("packages.txt", installed_packages())
     run.log_dataset(plan.name, dataset.sha256)
     sources = {
-        f"source_sha256.{number}": source["sha256"]
-        for number, source in enumerate(dataset.sources[:_SOURCE_PARAMS])
+        f"source_sha256.{number}": source["sha256"] for number, source in enumerate(dataset.sources[:_SOURCE_PARAMS])
     }
     run.log(
         {"dataset_sha256": dataset.sha256} | sources | _flat(plan.model_dump(mode="json")),
         {
-            "parts": len(dataset.parts),
+            "parts": len(dataset.part_ids),
             "failed_expectations": sum(not result["success"] for result in validation.results),
         },
-        {"gumflow.dataset_sha256": dataset.sha256, "mlflow.source.git.commit": versions["git_commit"]}
+        {
+            "gumflow.dataset_sha256": dataset.sha256,
+            FINGERPRINT: fingerprint(formulation),
+            "mlflow.source.git.commit": versions["git_commit"],
+        }
         | {f"version.{name}": version for name, version in versions.items() if name != "git_commit"},
     )
     return RunSummary(
-        plan, run.run_id, started(), versions, dataset.sha256, len(dataset.parts), dataset.sources,
+        plan, run.run_id, started(), versions, dataset.sha256, len(dataset.part_ids), dataset.sources,
         exclusions, dataset.notes, statistics, validation.results, validation.failures,
     )  # fmt: skip
 
@@ -114,7 +122,5 @@ def _flat(section: Any, path: str = "") -> dict[str, Any]:
     if not isinstance(section, dict) or path in ("data.lags", "data.missing", "data.ranges"):
         return {} if section in (None, [], {}) else {path: section}
     return {
-        key: value
-        for name, item in section.items()
-        for key, value in _flat(item, f"{path}.{name}".lstrip(".")).items()
+        key: value for name, item in section.items() for key, value in _flat(item, f"{path}.{name}".lstrip(".")).items()
     }

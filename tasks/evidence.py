@@ -1,7 +1,7 @@
 """The documentation of one measurand: posterior, hyperparameters, validation and CDF."""
 
 import re
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -13,6 +13,7 @@ from gumflow.instrument.instrument import cdf_table
 from gumflow.plan import Plan
 from gumflow.reports.plots import draw_all
 from gumflow.reports.summary import MeasurandSummary
+from gumflow.tasks.formulation import Formulation
 
 if TYPE_CHECKING:
     from gumflow.inference.propagation import Propagated
@@ -29,39 +30,30 @@ def folder_names(plan: Plan) -> list[str]:
 
 
 def document_measurand(
-    run: Recording, name: str, dataset: Dataset, plan: Plan, fitted: "Propagated"
+    run: Recording, name: str, formulation: Formulation, fitted: "Propagated"
 ) -> tuple[MeasurandSummary, dict[str, bytes]]:
-    summary = _summarise(dataset, fitted)
+    plan, reference = formulation.plan, formulation.references.get(fitted.gauge.measurand.column, {})
+    summary = _summarise(formulation.dataset, fitted, reference)
+    if "run_id" in reference:
+        run.log(tags={f"gumflow.budget_run.{name}": reference["run_id"]})
     images = draw_all(summary)
     fitted.trace.to_netcdf(run.path(f"propagation/{name}/posterior.nc"))
-    run.write_json(
-        f"propagation/{name}/hyperparameters.json", plan.model.model_dump() | summary.hyperparameters
-    )
+    run.write_json(f"propagation/{name}/hyperparameters.json", plan.model.model_dump() | summary.hyperparameters)
     run.write_json(f"propagation/{name}/diagnostics.json", vars(fitted.diagnostics))
     if summary.elbo is not None:
         write_table(pd.DataFrame({"elbo": summary.elbo}), run.path(f"propagation/{name}/elbo.csv"))
 
-    write_table(summary.validation, run.path(f"validation/{name}/predictions.csv"))
+    for extension in ("csv", "parquet"):  # one to look at, and one that keeps every digit and id as it is
+        write_table(summary.validation, run.path(f"validation/{name}/predictions.{extension}"))
     cdf = cdf_table(
         summary.validation.part_id.to_numpy(object),
         [summary.measurand.column],
         summary.probabilities,
         summary.quantiles[:, None],
     )
-    write_table(
-        cdf,
-        run.path(f"validation/{name}/cdf.{'csv' if len(summary.validation) <= _CSV_PARTS else 'parquet'}"),
-    )
+    write_table(cdf, run.path(f"validation/{name}/cdf.{'csv' if len(summary.validation) <= _CSV_PARTS else 'parquet'}"))
     run.write(f"validation/{name}/cdf.png", images["cdf"])
-    findings = (
-        "refusals",
-        "metrics",
-        "candidates",
-        "drivers",
-        "conditional_coverage",
-        "gross_errors",
-        "copies",
-    )
+    findings = ("refusals", "metrics", "candidates", "drivers", "conditional_coverage", "gross_errors", "copies")
     run.write_json(f"validation/{name}/assessment.json", {key: getattr(summary, key) for key in findings})
 
     prefix = f"{name}/" if len(plan.measurands) > 1 else ""
@@ -78,17 +70,16 @@ def document_measurand(
                 "family": candidate.family,
                 "chosen": trial is fitted.chosen,
             }
-            run.log_child(
-                f"candidate: {prefix}{candidate.name}", params | {"candidate": candidate.name}, trial.scores
-            )
+            run.log_child(f"candidate: {prefix}{candidate.name}", params | {"candidate": candidate.name}, trial.scores)
     return summary, images
 
 
-def _summarise(dataset: Dataset, fitted: "Propagated") -> MeasurandSummary:
+def _summarise(dataset: Dataset, fitted: "Propagated", reference: dict[str, Any]) -> MeasurandSummary:
     ids, scored = np.array(dataset.part_ids, object), fitted.chosen.scored
     y = dataset.measurands[fitted.gauge.measurand.column]
     validation = {
         "part_id": ids[fitted.validated_rows],
+        "row": fitted.validated_rows,
         "fold": scored.predictions.fold + 1,
         "physical": scored.predictions.y,
         "value": scored.predictions.value,
@@ -99,6 +90,7 @@ def _summarise(dataset: Dataset, fitted: "Propagated") -> MeasurandSummary:
     }
     return MeasurandSummary(
         measurand=fitted.gauge.measurand,
+        reference=reference,
         refusals=fitted.gauge.refusals,
         metrics=fitted.metrics,
         hyperparameters=fitted.hyperparameters,

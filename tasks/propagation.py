@@ -26,5 +26,7 @@ def propagate(formulation: Formulation) -> Propagation:
     scheme, fitted = choose_scheme(dataset, plan), []
     for measurand in plan.measurands:
         stage = f"Propagation of {measurand.column[:30]}" if len(plan.measurands) > 1 else "Propagation"
-        fitted.append(propagation.propagate(dataset, plan, measurand, scheme, announcer(stage)))
+        gauge = formulation.references.get(measurand.column, {"u_systematic": 0.0, "u": 0.0})
+        reference = (gauge["u_systematic"], gauge["u"])
+        fitted.append(propagation.propagate(dataset, plan, measurand, scheme, announcer(stage), reference))
     return Propagation(scheme, fitted)

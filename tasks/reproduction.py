@@ -9,15 +9,15 @@ from prefect.cache_policies import NO_CACHE
 
 from gumflow.audit import registry, snapshot
 from gumflow.audit.environment import environment
-from gumflow.audit.recording import OUTCOME, Recording
+from gumflow.audit.recording import Recording
 from gumflow.audit.seal import Seal, differences
 from gumflow.errors import CheckFailedError
 from gumflow.expectations.validation import Validation
 from gumflow.instrument.comparison import Agreement, compare
 from gumflow.instrument.inputs import Inputs
-from gumflow.reports.pages import render
 from gumflow.tasks.context import announcer
 from gumflow.tasks.formulation import Formulation
+from gumflow.tasks.notes import write_note
 from gumflow.tasks.propagation import Propagation
 
 _COMPARED_PARTS = 2000
@@ -34,10 +34,10 @@ def restore(folder: Path, seal: Seal, problems: list[str]) -> Formulation:
     announcer("Formulation")("restoring the plan and data from the run")
     if problems:
         raise CheckFailedError("; ".join(problems))
-    plan, dataset = snapshot.read_snapshot(folder)
+    plan, dataset, references = snapshot.read_snapshot(folder)
     if dataset.sha256 != seal.tags["gumflow.dataset_sha256"]:
         raise CheckFailedError(f"the snapshot has the hash {dataset.sha256}, not the documented one")
-    return Formulation(plan, dataset, Validation(True, [], {}, []))
+    return Formulation(plan, dataset, Validation(True, [], {}, []), references)
 
 
 @task(name="Documentation", cache_policy=NO_CACHE, persist_result=False)
@@ -45,8 +45,8 @@ def judge(
     run: Recording, folder: Path, label: str, formulation: Formulation, propagation: Propagation
 ) -> tuple[str, list[str]]:
     announcer("Documentation")("comparing the refit with the stored model")
-    stored, dataset = registry.load_sealed(folder, label), formulation.dataset
-    inputs = Inputs.of(dataset.inputs, dataset.schema)[:: -(-len(dataset.parts) // _COMPARED_PARTS)]
+    stored, dataset = registry.load_sealed(folder, label)[0], formulation.dataset
+    inputs = Inputs.of(dataset.inputs, dataset.schema)[:: -(-len(dataset.part_ids) // _COMPARED_PARTS)]
     agreements = {
         gauge.measurand.column: compare(gauge, refit.gauge, inputs, refit.diagnostics.figures.get("ess_bulk"))
         for gauge, refit in zip(stored.gauges, propagation.measurands, strict=True)
@@ -62,14 +62,17 @@ def judge(
 
 
 def conclude(run: Recording, label: str, verdict: str, sentences: list[str]) -> None:
-    title, versions = f"{label} reproduced: {verdict}", environment()
+    versions = environment()
     run.write_json("environment.json", versions)
-    page = {"heading": _HEADINGS[verdict], "sentences": sentences, "bad": verdict == "different"}
-    run.write(
-        "report.html", render("note", title=title, tables={"Environment of the refit": versions}, **page)
+    write_note(
+        run,
+        f"{label} reproduced",
+        verdict,
+        _HEADINGS[verdict],
+        sentences,
+        bad=verdict == "different",
+        tables={"Environment of the refit": versions},
     )
-    run.log(tags={OUTCOME: verdict})
-    run.describe(title, [f"{_HEADINGS[verdict]}.", *sentences])
 
 
 def _sentence(name: str, agreement: Agreement) -> str:
@@ -77,6 +80,7 @@ def _sentence(name: str, agreement: Agreement) -> str:
         return f"{name}: every posterior draw and every result is the same."
     return (
         f"{name}: values differ by {agreement.value_shift:.2g} u and uncertainties by {100 * agreement.u_change:.2g} % "
-        f"(root mean square); Monte Carlo error allows {agreement.value_allowed:.2g} u and {100 * agreement.u_allowed:.2g} %."
+        f"(root mean square); Monte Carlo error allows {agreement.value_allowed:.2g} u and "
+        f"{100 * agreement.u_allowed:.2g} %."
         + ("" if agreement.same_release else " The release gate decided otherwise.")
     )

@@ -53,7 +53,7 @@ def prefect_server(tmp_path_factory):
     with contextlib.ExitStack() as stack:
         with pytest.MonkeyPatch.context() as patch:
             patch.setenv("GUMFLOW_STORE", str(tmp_path_factory.mktemp("prefect")))
-            origin = stack.enter_context(orchestration.own_server(0, "temporary"))
+            origin, _ = stack.enter_context(orchestration.own_server(0, "temporary"))
             orchestration.wait_for(f"{origin}/api/health", "prefect.log")
         with temporary_settings({PREFECT_API_URL: f"{origin}/api"}):
             yield origin
@@ -94,18 +94,10 @@ def run(request):
     def run(*arguments):
         from gumflow.cli import main
 
-        if (
-            os.environ.get("PREFECT_API_URL") is None
-            and "--no-log" not in arguments
-            and arguments[0] in _FLOWS
-        ):
+        if os.environ.get("PREFECT_API_URL") is None and "--no-log" not in arguments and arguments[0] in _FLOWS:
             pytest.fail("this command runs a flow, so the test needs the fixture prefect_server")
         out, err = io.StringIO(), io.StringIO()
-        with (
-            pytest.MonkeyPatch.context() as patch,
-            contextlib.redirect_stdout(out),
-            contextlib.redirect_stderr(err),
-        ):
+        with pytest.MonkeyPatch.context() as patch, contextlib.redirect_stdout(out), contextlib.redirect_stderr(err):
             patch.setattr(sys, "argv", ["gumflow", *map(str, arguments)])
             with pytest.raises(SystemExit) as stop:
                 main()
@@ -141,10 +133,8 @@ def write_plan():
         (simulate(300).with_lengths() if parts is None else parts).to_csv(folder / "parts.csv", index=False)
         plan = {
             "name": "housing",
-            "data": {"sources": [{"path": "parts.csv"}], "part_id": "serial", "time": "produced_at"}
-            | (data or {}),
-            "measurands": measurands
-            or [{"column": "length", "unit": "mm", "lower_limit": 49.9, "upper_limit": 50.1}],
+            "data": {"sources": [{"path": "parts.csv"}], "part_id": "serial", "time": "produced_at"} | (data or {}),
+            "measurands": measurands or [{"column": "length", "unit": "mm", "lower_limit": 49.9, "upper_limit": 50.1}],
             "model": {"family": "gp", "method": "advi", "steps": 600, "draws": 200} | (model or {}),
         }
         (folder / "plan.yaml").write_text(yaml.safe_dump(plan | more))

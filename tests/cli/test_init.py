@@ -22,9 +22,7 @@ def parts(tmp_path, monkeypatch):
 
 
 def init(*arguments, output="plan.yaml"):
-    result = CliRunner().invoke(
-        app, ["init", *map(str, arguments), "-o", str(output)], catch_exceptions=False
-    )
+    result = CliRunner().invoke(app, ["init", *map(str, arguments), "-o", str(output)], catch_exceptions=False)
     assert result.exit_code == 0, result.output
     return load_plan(Path(output)), result.stdout
 
@@ -41,11 +39,7 @@ def test_the_plan_has_what_was_asked_and_what_was_found(parts):
         "made",
         "forward",
     )
-    assert plan.measurands[0].model_dump(exclude_defaults=True) == {
-        "column": "y",
-        "unit": "µm",
-        "lower_limit": -1e-7,
-    }
+    assert plan.measurands[0].model_dump(exclude_defaults=True) == {"column": "y", "unit": "µm", "lower_limit": -1e-7}
     assert list(load_dataset(plan).inputs) == ["x"]
     assert "path: ../a.csv" in Path("plans/p.yaml").read_text("utf-8")
     for line in ("shot: counts the rows", "copy: all but a copy", "same: constant"):
@@ -59,13 +53,9 @@ def test_the_commented_defaults_are_the_real_ones(parts):
     assert load_plan(Path("plan.yaml")) == plan
 
 
-@pytest.mark.parametrize(
-    "name", ["null", "NO", "a: b # c", "- [x], {y}", "*'\"\\", "010", "1e3", "a\x1b\x7fb", "~"]
-)
+@pytest.mark.parametrize("name", ["null", "NO", "a: b # c", "- [x], {y}", "*'\"\\", "010", "1e3", "a\x1b\x7fb", "~"])
 def test_a_column_name_stays_text(parts, name):
-    parts.rename(columns={"y": name, "z": f"{name} 2"}).assign(**{f"{name} 3": 1}).to_csv(
-        "a.csv", index=False
-    )
+    parts.rename(columns={"y": name, "z": f"{name} 2"}).assign(**{f"{name} 3": 1}).to_csv("a.csv", index=False)
     plan, _ = init("a.csv", f"--target={name}", f"--ignore={name} 2", f"--unit={name}\nname: other")
     assert (plan.name, plan.measurands[0].column, plan.data.ignore) == ("a", name, [f"{name} 2"])
     assert plan.measurands[0].unit == f"{name}\nname: other"
@@ -76,9 +66,7 @@ def test_limits_and_unit_come_from_qdas(parts):
     head = "K0100 1\nK2002/1 y\nK2110/1 48\nK2111/1 52\nK2142/1 mm\n"
     Path("cmm.dfq").write_text(head + "".join(f"{p.y}\nK0014/1 {p.serial}\n" for p in parts.itertuples()))
     for number, options in enumerate([[], ["--part-id", "serial"]]):
-        plan, _ = init(
-            "a.csv", "cmm.dfq", "--target", "y", "--upper-limit", 51, *options, output=f"{number}.yaml"
-        )
+        plan, _ = init("a.csv", "cmm.dfq", "--target", "y", "--upper-limit", 51, *options, output=f"{number}.yaml")
         measurand = plan.measurands[0]
         assert (measurand.unit, measurand.lower_limit, measurand.upper_limit) == ("mm", 48, 51)
         assert load_dataset(plan).measurands["y"].tolist() == parts["y"].tolist()
@@ -110,15 +98,9 @@ def test_refusals(parts):
 
 
 def test_real_leaks_and_false_zeros(shared, tmp_path):
-    plan, output = init(
-        shared / "moulding-weight/static_data.csv", "--target", "weight", output=tmp_path / "p.yaml"
-    )
+    plan, output = init(shared / "moulding-weight/static_data.csv", "--target", "weight", output=tmp_path / "p.yaml")
     assert set(plan.data.ignore) == {"upper_workpiece_id", "class_value", "file_name", "file_name_h5"}
-    assert (plan.data.part_id, plan.data.time, plan.data.validation) == (
-        "lower_workpiece_id",
-        None,
-        "forward",
-    )
+    assert (plan.data.part_id, plan.data.time, plan.data.validation) == ("lower_workpiece_id", None, "forward")
     assert plan.data.missing == {"weight": ["0"]}
     assert "exactly 0 for 2,853 parts" in output
 

@@ -40,8 +40,5 @@ def test_an_unclear_column_is_an_error_that_an_option_settles(preview):
     assert isinstance(error, InputError)
     assert "`decimal" in str(error)
     assert "--read" in str(error)
-    assert (
-        json.loads(preview("x;n\n1.234;1\n", "--json", "--read", "decimal=,").stdout)["columns"][0]["mean"]
-        == 1234
-    )
+    assert json.loads(preview("x;n\n1.234;1\n", "--json", "--read", "decimal=,").stdout)["columns"][0]["mean"] == 1234
     assert "Did you mean 'decimal'" in str(preview("x\n1\n", "--read", "decimals=,").exception)

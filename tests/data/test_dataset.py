@@ -29,11 +29,7 @@ def test_every_format_gives_the_same_hash(plan_of, shots, tmp_path):
 
 
 def test_any_changed_cell_changes_the_hash(shots):
-    hashes = {
-        content_hash(shots),
-        content_hash(shots[::-1]),
-        content_hash(shots.rename(columns={"temp": "t"})),
-    }
+    hashes = {content_hash(shots), content_hash(shots[::-1]), content_hash(shots.rename(columns={"temp": "t"}))}
     for name in shots:
         for row in range(40):
             cell, changed, emptied = shots[name][row], shots.copy(), shots.copy()
@@ -44,9 +40,7 @@ def test_any_changed_cell_changes_the_hash(shots):
 
 
 def test_a_snapshot_gives_the_dataset_back(plan_of, shots, tmp_path):
-    samples = pd.DataFrame(
-        {"serial": shots["serial"].repeat(3), "t": [0, 1, 2] * 40, "p": np.arange(120.0) ** 2}
-    )
+    samples = pd.DataFrame({"serial": shots["serial"].repeat(3), "t": [0, 1, 2] * 40, "p": np.arange(120.0) ** 2})
     keys = {"sources": [{"path": "a.csv"}], "traces": {"path": "t.csv", "time": "t"}, "lags": {"temp": 1}}
     plan = plan_of({"a.csv": shots, "t.csv": samples}, part_id="serial", time="made", group="cavity", **keys)
     dataset = load_dataset(plan)
@@ -109,17 +103,13 @@ def test_a_measurand_is_never_an_input(plan_of, shots, keys):
 
 
 def test_far_zeros_are_pointed_out_and_near_ones_are_not(plan_of, shots):
-    shots = shots.assign(
-        burr=np.maximum(shots["temp"] - 219, 0), length=shots["length"].mask(shots.index < 9, 0)
-    )
+    shots = shots.assign(burr=np.maximum(shots["temp"] - 219, 0), length=shots["length"].mask(shots.index < 9, 0))
     notes = load_dataset(plan_of({"a.csv": shots}, ["length", "burr"], inputs="pressure")).notes
     assert [note.split(",")[0] for note in notes] == ["'length' is exactly 0 for 9 parts"]
 
 
 def test_codes_are_categories(plan_of, shots):
-    shots = shots.assign(
-        nest=["01", "02"] * 20, tool=[1.0, 2.0] * 20, speed=[f"{n * n % 37:04d}" for n in range(40)]
-    )
+    shots = shots.assign(nest=["01", "02"] * 20, tool=[1.0, 2.0] * 20, speed=[f"{n * n % 37:04d}" for n in range(40)])
     shots.loc[:5, "speed"] = ["0100", "0101", "0102", "0103", "0104", "0105"]
     inputs = load_dataset(plan_of({"a.csv": shots}, part_id="serial", categorical=["tool"])).inputs
     assert inputs.loc[1, ["nest", "tool", "speed"]].tolist() == ["02", "2", 101]
@@ -141,16 +131,8 @@ def test_lags_look_back_in_time_whatever_the_order_of_the_file(plan_of, shots):
     ("text", "keys", "times"),
     [
         ("d;t;length\n02.01.24;7:00;2\n01.01.24;23:00;1\n", {}, ["2024-01-01 23:00", "2024-01-02 07:00"]),
-        (
-            "t;length;d\n9:00;2;2024-01-01\n8:00;1;2024-01-01\n",
-            {"clock": "t"},
-            ["2024-01-01 8:00", "2024-01-01 9:00"],
-        ),
-        (
-            "d,length\n2024-01-01 9:00+03:00,1\n2024-01-01 8:00Z,2\n",
-            {},
-            ["2024-01-01 6:00Z", "2024-01-01 8:00Z"],
-        ),
+        ("t;length;d\n9:00;2;2024-01-01\n8:00;1;2024-01-01\n", {"clock": "t"}, ["2024-01-01 8:00", "2024-01-01 9:00"]),
+        ("d,length\n2024-01-01 9:00+03:00,1\n2024-01-01 8:00Z,2\n", {}, ["2024-01-01 6:00Z", "2024-01-01 8:00Z"]),
         ("date,length\n45292.75,2\n45292.5,1\n", {"time": "date"}, ["2024-01-01 12:00", "2024-01-01 18:00"]),
         (
             "d,length\n2024-10-27 02:40,1\n2024-10-27 02:50,2\n2024-10-27 02:10,3\n2024-10-27 02:20,4\n",
@@ -182,6 +164,4 @@ def test_statistics(plan_of):
     rows = describe(load_dataset(plan_of({"a.csv": text}))).set_index("name")
     assert json.loads(rows.loc["c", "shares"]) == {"A": 0.75, "B": 0.25}
     wanted = ["count", "missing", "mean", "sd", "q25", "max"]
-    assert_allclose(
-        rows.loc[["x", "length"], wanted].astype(float), [[3, 1, 2, 1, 1.5, 3], [3, 1, 7, 2, 6, 9]]
-    )
+    assert_allclose(rows.loc[["x", "length"], wanted].astype(float), [[3, 1, 2, 1, 1.5, 3], [3, 1, 7, 2, 6, 9]])

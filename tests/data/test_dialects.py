@@ -12,13 +12,7 @@ from hypothesis import strategies as st
 from gumflow.data.formats import regular
 
 UNITS = {"serial": "", "made": "", "Maschine": "", "Temp, ist": "°C", "pressure": "bar", "count": ""}
-DATES = [
-    "%Y-%m-%d %H:%M:%S",
-    "%Y-%m-%dT%H:%M:%S",
-    "%d.%m.%Y %H:%M:%S",
-    "%d/%m/%Y %H:%M:%S",
-    "%m/%d/%Y %I:%M:%S %p",
-]
+DATES = ["%Y-%m-%d %H:%M:%S", "%Y-%m-%dT%H:%M:%S", "%d.%m.%Y %H:%M:%S", "%d/%m/%Y %H:%M:%S", "%m/%d/%Y %I:%M:%S %p"]
 
 dialects = st.fixed_dictionaries(
     {

@@ -68,13 +68,7 @@ def test_a_bad_cell_flags_only_its_part(dataset, later):
 
 @pytest.mark.parametrize(
     ("cell", "value", "flagged"),
-    [
-        (3, 3, False),
-        (" 2.5", 2.5, False),
-        (None, np.nan, False),
-        (pd.NA, np.nan, False),
-        ("N/A", np.nan, False),
-    ]
+    [(3, 3, False), (" 2.5", 2.5, False), (None, np.nan, False), (pd.NA, np.nan, False), ("N/A", np.nan, False)]
     + [(cell, np.nan, True) for cell in ("1,234", float("inf"), 10**400, [1, 2], pd.Timestamp(0))],
 )
 def test_the_cells_of_one_part(dataset, cell, value, flagged):
@@ -128,9 +122,7 @@ def test_the_training_dialect_settles_only_files_of_its_kind(plan_of, later):
 
 
 def test_stand_ins_and_duplicates_follow_the_plan(plan_of, shots, later):
-    schema = load_dataset(
-        plan_of({"a.csv": shots}, part_id="serial", missing=[-999], duplicates="last")
-    ).schema
+    schema = load_dataset(plan_of({"a.csv": shots}, part_id="serial", missing=[-999], duplicates="last")).schema
     parts = later(schema, HEADER + "1;A;5;9\n2;A;6;9\n1;A;-999;9\n")
     assert parts.ids.tolist() == ["2", "1"]
     assert_array_equal(parts.inputs["temp"], [6, np.nan])
@@ -141,10 +133,7 @@ def test_stand_ins_and_duplicates_follow_the_plan(plan_of, shots, later):
 def test_lags_come_from_earlier_parts_or_from_the_caller(plan_of, shots, later):
     dataset = load_dataset(plan_of({"a.csv": shots}, time="made", lags={"temp": 1, "cavity": 1}))
     newest_first = shots[::-1]
-    for parts in (
-        later(dataset.schema, newest_first),
-        parts_from_frame(newest_first.astype(str), dataset.schema),
-    ):
+    for parts in (later(dataset.schema, newest_first), parts_from_frame(newest_first.astype(str), dataset.schema)):
         pd.testing.assert_frame_equal(parts.inputs, dataset.inputs[::-1].reset_index(drop=True))
         assert list(parts.problems) == [39]
     one = parts_from_dict(dataset.inputs.iloc[5].to_dict(), dataset.schema)

@@ -29,13 +29,7 @@ def test_tensile_test(shared):
     path = shared / "as-saved/example.csv"
     table = read_file(path)
     assert_array_equal(table.frame, numbers(split(path, "latin-1", "\t")[18:]))
-    units = {
-        "Prüfzeit": "s",
-        "Standardweg": "mm",
-        "Standardkraft": "N",
-        "Dehnung": "%",
-        "Traverse abs.": "mm",
-    }
+    units = {"Prüfzeit": "s", "Standardweg": "mm", "Standardkraft": "N", "Dehnung": "%", "Traverse abs.": "mm"}
     assert table.units == units
 
 
@@ -97,28 +91,19 @@ def test_two_cavity(shared):
     dataset = load_dataset(load_plan(EXAMPLES / "two-cavity.yaml"))
     newest = rows[:212][::-1]
     assert dataset.part_ids == [row[2] for row in newest]
-    assert dataset.parts["Dato"].tolist() == [
-        datetime.strptime(r[0] + r[1], "%d.%m.%y%H.%M.%S") for r in newest
-    ]
+    assert dataset.parts["Dato"].tolist() == [datetime.strptime(r[0] + r[1], "%d.%m.%y%H.%M.%S") for r in newest]
     assert_array_equal(np.transpose(list(dataset.measurands.values())), labels[:, 1:])
 
 
 @pytest.mark.parametrize(
     ("name", "parts", "measured"),
-    [
-        ("concrete", 1030, 1030),
-        ("moulding-length", 600, 600),
-        ("moulding-weight", 7861, 5008),
-        ("plasma-etch", 88, 88),
-    ],
+    [("concrete", 1030, 1030), ("moulding-length", 600, 600), ("moulding-weight", 7861, 5008), ("plasma-etch", 88, 88)],
 )
 def test_measuring_reads_an_example_as_training_did(shared, name, parts, measured):
     plan = load_plan(EXAMPLES / f"{name}.yaml")
     dataset = load_dataset(plan)
     (values,) = dataset.measurands.values()
     assert (len(values), np.isfinite(values).sum()) == (parts, measured)
-    later = read_parts(
-        [plan.data.sources[0].path], dataset.schema, plan.data.traces and plan.data.traces.path
-    )
+    later = read_parts([plan.data.sources[0].path], dataset.schema, plan.data.traces and plan.data.traces.path)
     pd.testing.assert_frame_equal(later.inputs, dataset.inputs, check_exact=True)
     assert (later.ids.tolist(), later.problems) == (dataset.part_ids, {})

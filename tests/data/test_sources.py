@@ -15,9 +15,7 @@ from gumflow.errors import InputError
 
 def test_a_join_matches_by_id_and_reports_the_rest(plan_of, shots):
     # The spreadsheet has lost the zeros, is in another order, and has a part that the process log has not.
-    labels = pd.DataFrame(
-        {"Teil": [*range(40, 5, -1), 99], "length": [*shots["length"][:4:-1], 1], "width": 0.0}
-    )
+    labels = pd.DataFrame({"Teil": [*range(40, 5, -1), 99], "length": [*shots["length"][:4:-1], 1], "width": 0.0})
     labels["width"] = np.sin(labels.index)
     files = {"process.csv": shots.drop(columns="length"), "cmm.xlsx": labels}
     sources = [{"path": "cmm.xlsx", "part_id": "teil"}, {"path": "process.csv"}]
@@ -57,10 +55,7 @@ def test_repeated_process_rows_are_chosen_by_time(plan_of, shots, newest_first, 
     shots.loc[39, "serial"] = "0001"
     files = {"a.csv": shots[::-1] if newest_first else shots}
     assert load_dataset(plan_of(files, part_id="serial", time=time)).repeats == {"0001": "a.csv, lines 2, 41"}
-    for keys, row in [
-        ({"duplicates": "first"}, 0),
-        ({"sources": [{"path": "a.csv", "duplicates": "last"}]}, 39),
-    ]:
+    for keys, row in [({"duplicates": "first"}, 0), ({"sources": [{"path": "a.csv", "duplicates": "last"}]}, 39)]:
         parts = load_dataset(plan_of(files, part_id="serial", time=time, **keys)).parts.set_index("serial")
         assert (len(parts), parts.loc["0001", "temp"]) == (39, shots["temp"][row])
 

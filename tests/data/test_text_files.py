@@ -104,8 +104,7 @@ def test_evidence_counts_wherever_it_is_in_the_file(read):
 
 
 @pytest.mark.parametrize(
-    "late",
-    ["P,2.5,1", "P,N/A,1", "P,hot,1", 'P,"2,5",1', "P, 2.5 ,1", "", "id,x,y", '"a\nb",1,1', "P,inf,1e3"],
+    "late", ["P,2.5,1", "P,N/A,1", "P,hot,1", 'P,"2,5",1', "P, 2.5 ,1", "", "id,x,y", '"a\nb",1,1', "P,inf,1e3"]
 )
 @pytest.mark.parametrize("cut", [None, 'P,1,"2', '"P,1,2', "P,1"])
 def test_the_short_cut_for_large_files_changes_nothing(read, monkeypatch, late, cut):

@@ -78,11 +78,7 @@ def test_few_measured_parts_get_fewer_features(load, parts, count):
 
 
 def test_phases(load):
-    rows = [
-        f"{n},{t},{'fill' if t < 2 else 'hold'},{n * (1 if t < 2 else 5)}"
-        for n in (1, 2, 3)
-        for t in range(4)
-    ]
+    rows = [f"{n},{t},{'fill' if t < 2 else 'hold'},{n * (1 if t < 2 else 5)}" for n in (1, 2, 3) for t in range(4)]
     inputs = load({"t.csv": "\n".join(["id,t,step,p", *rows])}, phase="step", features=["max"]).inputs
     assert inputs.to_dict("list") == {
         "p (max)": [5, 10, 15],
@@ -101,9 +97,7 @@ def test_measuring_uses_the_same_features_and_flags_bad_traces(load, ramps, tmp_
     parts = parts_from_frame(pd.DataFrame({"id": [3, 4, 1]}), dataset.schema, ramps)
     assert parts.problems == {1: "it has no trace", 2: "its trace of 'p' has text or infinity"}
     assert_allclose(parts.inputs[:1], dataset.inputs[2:])
-    assert parts_from_frame(pd.DataFrame({"id": [9]}), dataset.schema, ramps).problems == {
-        0: "it has no trace"
-    }
+    assert parts_from_frame(pd.DataFrame({"id": [9]}), dataset.schema, ramps).problems == {0: "it has no trace"}
     with pytest.raises(InputError, match="--traces"):
         read_parts([tmp_path / "a.csv"], dataset.schema)
     with pytest.raises(InputError, match="lacks the signal 'p'"):

@@ -6,10 +6,10 @@ import great_expectations as gx
 import numpy as np
 import pandas as pd
 import pytest
-from gumflow.expectations.validation import validate
 
 from gumflow.data.dataset import load_dataset
 from gumflow.errors import InputError
+from gumflow.expectations.validation import validate
 from gumflow.plan import Plan, load_plan
 
 
@@ -41,9 +41,7 @@ def test_exactly_enough_measured_parts_pass(check, parts):
     validation = check(parts, "log", ranges={"x": {"min": 40}}, group="lot", lags={"x": [1]})
     assert (validation.passed, validation.failures) == (True, [])
     suite = gx.ExpectationSuite(**validation.suite)
-    assert [e.expectation_type for e in suite.expectations] == [
-        result["type"] for result in validation.results
-    ]
+    assert [e.expectation_type for e in suite.expectations] == [result["type"] for result in validation.results]
 
 
 @pytest.mark.parametrize(
@@ -115,9 +113,7 @@ def test_threads_do_not_mix_their_tables(check, parts):
     assert list(passed) == [True, False] * 2
 
 
-@pytest.mark.parametrize(
-    "name", ["concrete", "moulding-length", "moulding-weight", "plasma-etch", "two-cavity"]
-)
+@pytest.mark.parametrize("name", ["concrete", "moulding-length", "moulding-weight", "plasma-etch", "two-cavity"])
 def test_the_examples_pass(shared, name):
     plan = load_plan(Path(__file__).resolve().parents[2] / "examples" / f"{name}.yaml")
     assert validate(load_dataset(plan), plan).failures == []

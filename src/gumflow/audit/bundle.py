@@ -41,9 +41,7 @@ def _unpack(bundle: zipfile.ZipFile, path: Path, folder: Path) -> None:
     members = [member for member in bundle.infolist() if not member.is_dir()]
     size = sum(member.file_size for member in members)
     if len(members) > MAX_FILES or size > min(MAX_BYTES, MAX_EXPANSION * path.stat().st_size):
-        raise InputError(
-            f"{path} would unpack to {size:,} bytes in {len(members):,} files, too much for a bundle."
-        )
+        raise InputError(f"{path} would unpack to {size:,} bytes in {len(members):,} files, too much for a bundle.")
     for member in members:
         name = PurePosixPath(member.filename)
         if name.is_absolute() or ".." in name.parts or set("\\:") & set(member.filename):

@@ -26,9 +26,7 @@ def environment() -> dict[str, str]:
 
 def installed_packages() -> str:
     """In the form of a requirements file."""
-    return "".join(
-        sorted({f"{found.name}=={found.version}\n" for found in metadata.distributions()}, key=str.lower)
-    )
+    return "".join(sorted({f"{found.name}=={found.version}\n" for found in metadata.distributions()}, key=str.lower))
 
 
 def commit_of(file: Path) -> str | None:
@@ -41,8 +39,7 @@ def commit_of(file: Path) -> str | None:
             ["describe", "--always", "--dirty", "--abbrev=40", "--exclude=*"],
         )
         return [
-            subprocess.run([*git, *call], capture_output=True, text=True, check=True, timeout=10)
-            for call in calls
+            subprocess.run([*git, *call], capture_output=True, text=True, check=True, timeout=10) for call in calls
         ][-1].stdout.strip()
     return None
 
@@ -50,8 +47,4 @@ def commit_of(file: Path) -> str | None:
 def _own_commit() -> str:
     origin = json.loads(metadata.distribution("gumflow").read_text("direct_url.json") or "{}")
     commit: str | None = origin.get("vcs_info", {}).get("commit_id")
-    return (
-        commit
-        or commit_of(Path(__file__).resolve().parents[1] / "__init__.py")
-        or "unknown: not installed from git"
-    )
+    return commit or commit_of(Path(__file__).resolve().parents[1] / "__init__.py") or "unknown: not installed from git"

@@ -6,7 +6,7 @@ import json
 import os
 import socket
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from functools import cache
@@ -14,8 +14,9 @@ from pathlib import Path
 from typing import Any
 
 import sqlalchemy as sa
+from filelock import FileLock, Timeout
 
-from gumflow.errors import InputError
+from gumflow.errors import CheckFailedError, InputError
 from gumflow.instrument.storage import require_format
 
 FORMAT = 1
@@ -28,9 +29,7 @@ META = sa.Table("gumflow_meta", _tables, sa.Column("format", sa.Integer, nullabl
 ENTRIES = sa.Table(
     "ledger",
     _tables,
-    sa.Column(
-        "number", sa.BigInteger().with_variant(sa.Integer, "sqlite"), primary_key=True, autoincrement=False
-    ),
+    sa.Column("number", sa.BigInteger().with_variant(sa.Integer, "sqlite"), primary_key=True, autoincrement=False),
     sa.Column("time", sa.Text, nullable=False),
     sa.Column("actor", sa.Text, nullable=False),
     sa.Column("kind", sa.Text, nullable=False),
@@ -108,14 +107,14 @@ class Pages:
 
     def last(self, kind: str, subject: str | None = None, before: int | None = None) -> Entry | None:
         query = self._about(kind, subject).order_by(ENTRIES.c.number.desc()).limit(1)
-        row = self.connection.execute(
-            query if before is None else query.where(ENTRIES.c.number < before)
-        ).first()
+        row = self.connection.execute(query.where(ENTRIES.c.number < before) if before else query).first()
         return Entry(*row) if row else None
 
-    def entry(self, number: int) -> Entry | None:
+    def entry(self, number: int) -> Entry:
         row = self.connection.execute(_HEADERS.where(ENTRIES.c.number == number)).first()
-        return Entry(*row) if row else None
+        if row is None:
+            raise CheckFailedError(f"Ledger entry {number} was removed. Run `gumflow verify`.")
+        return Entry(*row)
 
     def payload(self, entry: Entry) -> bytes:
         query = sa.select(ENTRIES.c.payload).where(ENTRIES.c.number == entry.number)
@@ -124,15 +123,7 @@ class Pages:
     def append(self, kind: str, subject: str, facts: dict[str, Any], payload: bytes = b"") -> Entry:
         number, previous = self.head()
         time = datetime.now(UTC).isoformat(timespec="milliseconds")
-        fields = (
-            time,
-            actor(),
-            kind,
-            subject,
-            json.dumps(facts),
-            hashlib.sha256(payload).hexdigest(),
-            previous,
-        )
+        fields = (time, actor(), kind, subject, json.dumps(facts), hashlib.sha256(payload).hexdigest(), previous)
         entry = Entry(number + 1, *fields, Entry(number + 1, *fields).expected_hash())
         self.connection.execute(ENTRIES.insert(), vars(entry) | {"payload": payload})
         return entry
@@ -148,19 +139,13 @@ class Ledger:
         """`location` is a database URL, or the path of an SQLite file."""
         try:
             url = (
-                sa.make_url(location)
-                if isinstance(location, str)
-                else sa.URL.create("sqlite", database=str(location))
+                sa.make_url(location) if isinstance(location, str) else sa.URL.create("sqlite", database=str(location))
             )
             self._sqlite = url.get_backend_name() == "sqlite"
-            options = (
-                {"connect_args": {"timeout": _LOCK_SECONDS}} if self._sqlite else {"pool_pre_ping": True}
-            )
+            options = {"connect_args": {"timeout": _LOCK_SECONDS}} if self._sqlite else {"pool_pre_ping": True}
             self._engine = sa.create_engine(url, **options)
         except (sa.exc.ArgumentError, ValueError):
-            raise InputError(
-                "GUMFLOW_LEDGER_URL is no database URL, such as postgresql+psycopg://host/db."
-            ) from None
+            raise InputError("GUMFLOW_LEDGER_URL is no database URL, such as postgresql+psycopg://host/db.") from None
         except ImportError as error:
             raise InputError(f"The ledger's database needs the package {error.name}.") from None
         self._place = url.set(query={}).render_as_string(hide_password=True)
@@ -190,6 +175,27 @@ class Ledger:
             pages.connection.exec_driver_sql(lock)
             yield pages
             pages.connection.commit()
+
+    @contextmanager
+    def exclusive(self, name: str) -> Iterator[bool]:
+        """Whether this process got a lock of this name. It ends with the process, however that ends."""
+        key = int.from_bytes(hashlib.sha256(name.encode()).digest()[:7])
+        if self._sqlite:
+            lock = FileLock(f"{self._engine.url.database}.{key:x}.lock", timeout=0)
+            with suppress(Timeout):
+                lock.acquire()
+            try:
+                yield lock.is_locked
+            finally:
+                lock.release()
+            return
+        with self.reading() as pages:
+            try:
+                got = pages.connection.exec_driver_sql(f"SELECT pg_try_advisory_lock({key})").scalar()
+                pages.connection.commit()
+                yield bool(got)
+            finally:
+                pages.connection.invalidate()  # the lock goes with the connection
 
 
 def actor() -> str:

@@ -40,17 +40,15 @@ def measure_files(
     for path in filter(None, (output, cdf)):
         check_output(path)
         if path.resolve() in taken:
-            raise InputError(
-                f"Writing {path} would replace another file of this command. Choose another name."
-            )
+            raise InputError(f"Writing {path} would replace another file of this command. Choose another name.")
         taken.add(path.resolve())
     loaded = Loaded(model)
     instrument = loaded.instrument
     parts = read_parts(files, instrument.schema, traces)
-    table = loaded.measure_and_record(parts, via)
+    table, standing = loaded.measure_and_record(parts, via)
     write_table(table, output)
     if cdf:
-        write_table(instrument.cdf(parts), cdf)
+        write_table(instrument.cdf(parts, standing.states, standing.measured), cdf)
     each = len(instrument.gauges)
     decisions = {
         gauge.measurand.column: {name: int((table.decision[at::each] == name).sum()) for name in DECISIONS}
@@ -61,7 +59,10 @@ def measure_files(
         for gauge in instrument.gauges
         if gauge.refusals
     ]
+    refused += [
+        f"{name} is invalid, so every part is to be inspected. `gumflow monitor` says why."
+        for name, state in standing.states.items()
+        if state.invalid
+    ]
     unfamiliar = int((~table.in_domain.to_numpy().reshape(-1, each)).any(axis=1).sum())
-    return Measuring(
-        instrument.label, len(parts.ids), decisions, unfamiliar, parts.notes + refused, str(output)
-    )
+    return Measuring(instrument.label, len(parts.ids), decisions, unfamiliar, parts.notes + refused, str(output))

@@ -1,52 +1,76 @@
 """A loaded model, as Python programs use it."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from gumflow.audit import registry, results, sources
+from gumflow.audit import registry, results, sources, states
 from gumflow.audit.bundle import unpacked
 from gumflow.audit.ledger import Ledger
-from gumflow.audit.seal import read_seal
 from gumflow.audit.store import explained, open_ledger, open_store
 from gumflow.data.parts import Parts, parts_from_dict, parts_from_frame
-from gumflow.errors import InputError
-from gumflow.instrument.instrument import Instrument
+from gumflow.errors import CheckFailedError, InputError
 
 
 class Loaded:
-    """An instrument with where it came from, and the ledger that its results go to."""
+    """An instrument with its seal, and the ledger that holds its results and its feedback."""
 
     def __init__(self, reference: str) -> None:
         self._ledger: Ledger | None = None
+        self._standing = states.Standing(0, None, {})
         self.bundle = str(Path(reference).resolve()) if sources.is_bundle(reference) else None
         if self.bundle:
             with unpacked(Path(reference)) as folder:
-                self.instrument: Instrument = registry.load_sealed(folder, reference)
-                self.run_id: str = read_seal(folder).manifest["run_id"]
-            return
-        store = open_store()
-        with explained():
-            version = registry.resolve(store, reference)
-            self.instrument, self.run_id, self._ledger = (
-                registry.load_version(store, version),
-                version.run_id,
-                store.ledger,
-            )
+                self.instrument, self.seal = registry.load_sealed(folder, reference)
+        else:
+            store = open_store()
+            with explained():
+                self.instrument, self.seal = registry.load_version(store, registry.resolve(store, reference))
+            self._ledger = store.ledger
+        self.run_id: str = self.seal.manifest["run_id"]
 
     @property
     def ledger(self) -> Ledger:
-        self._ledger = self._ledger or open_ledger()
+        """A bundle needs none until something is recorded."""
+        if self._ledger is None:
+            ledger = open_ledger()
+            with ledger.reading() as pages:
+                last = pages.last(results.KIND, self.instrument.label)
+            if last and last.facts["run_id"] != self.run_id:
+                raise InputError(
+                    f"The ledger here knows another {self.instrument.label}. "
+                    "Set GUMFLOW_STORE to a folder for this bundle."
+                )
+            self._ledger = ledger
         return self._ledger
 
-    def measure_and_record(self, parts: Parts, via: str) -> pd.DataFrame:
-        table = self.instrument.measure(parts)
-        with self.ledger.writing() as pages:
-            facts = {"run_id": self.run_id, "via": via, "bundle": self.bundle}
+    @contextmanager
+    def files(self, *names: str) -> Iterator[Path]:
+        """A folder that holds these files or subfolders of the model's run, as they were sealed."""
+        with sources.files_of(self.bundle or self.run_id, *names) as folder:
+            if problems := [problem for name in names for problem in self.seal.problems(folder, name)]:
+                raise CheckFailedError(
+                    f"The run of {self.instrument.label} does not match its seal: {'; '.join(problems)}."
+                )
+            yield folder
+
+    def standing(self) -> states.Standing:
+        if self._ledger:
+            with self._ledger.reading() as pages:
+                self._standing = states.standing(pages, self.instrument, self._standing)
+        return self._standing
+
+    def measure_and_record(self, parts: Parts, via: str) -> tuple[pd.DataFrame, states.Standing]:
+        """The results, and the standing that they were computed from."""
+        ledger, now = self.ledger, self.standing()
+        table = self.instrument.measure(parts, now.states, now.measured)
+        facts = {"run_id": self.run_id, "via": via, "bundle": self.bundle, "first": now.measured, "state": now.entry}
+        with ledger.writing() as pages:
             results.append_results(pages, self.instrument.label, parts, table, facts)
-        return table
+        return table, now
 
 
 class Model:
@@ -63,11 +87,7 @@ class Model:
         return f"<gumflow model {self._instrument.label}>"
 
     def measure(
-        self,
-        parts: pd.DataFrame | Mapping[str, Any],
-        *,
-        traces: pd.DataFrame | None = None,
-        record: bool = False,
+        self, parts: pd.DataFrame | Mapping[str, Any], *, traces: pd.DataFrame | None = None, record: bool = False
     ) -> pd.DataFrame:
         """The result table: one row per part and measurand, in the order of the parts.
 
@@ -75,19 +95,19 @@ class Model:
         go into the ledger before they are returned.
         """
         read = self._parts(parts, traces)
-        return self._loaded.measure_and_record(read, "Python") if record else self._instrument.measure(read)
+        if record:
+            return self._loaded.measure_and_record(read, "Python")[0]
+        now = self._loaded.standing()
+        return self._instrument.measure(read, now.states, now.measured)
 
-    def cdf(
-        self, parts: pd.DataFrame | Mapping[str, Any], *, traces: pd.DataFrame | None = None
-    ) -> pd.DataFrame:
+    def cdf(self, parts: pd.DataFrame | Mapping[str, Any], *, traces: pd.DataFrame | None = None) -> pd.DataFrame:
         """Each part's distribution function, as columns part_id, measurand, probability and value."""
-        return self._instrument.cdf(self._parts(parts, traces))
+        now = self._loaded.standing()
+        return self._instrument.cdf(self._parts(parts, traces), now.states, now.measured)
 
     def _parts(self, parts: object, traces: pd.DataFrame | None) -> Parts:
         if isinstance(parts, pd.DataFrame):
             return parts_from_frame(parts, self._instrument.schema, traces)
         if isinstance(parts, Mapping | pd.Series):
             return parts_from_dict(dict(parts), self._instrument.schema, traces)
-        raise InputError(
-            f"Give the parts as a DataFrame, or one part as a dict, not as {type(parts).__name__}."
-        )
+        raise InputError(f"Give the parts as a DataFrame, or one part as a dict, not as {type(parts).__name__}.")

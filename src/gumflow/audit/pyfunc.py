@@ -47,9 +47,7 @@ def save_pyfunc(instrument: Instrument, run_folder: Path) -> None:
                 Schema([ColSpec(types.get(name, "string"), name) for name in COLUMNS]),
             ),
             # Not gumflow itself: a package index may hold something else under that name.
-            pip_requirements=[
-                f"{name}=={metadata.version(name)}" for name in ("numpy", "scipy", "pandas", "h5netcdf")
-            ],
+            pip_requirements=[f"{name}=={metadata.version(name)}" for name in ("numpy", "scipy", "pandas", "h5netcdf")],
             metadata={"needs": f"gumflow {metadata.version('gumflow')} or later"},
         )
 

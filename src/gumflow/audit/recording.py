@@ -86,9 +86,7 @@ def recording(store: Store, experiment: str, kind: str, tags: Mapping[str, str])
         ):
             lock_path.touch()
             own = {"gumflow.kind": kind, "gumflow.lock": lock_path.stem, "mlflow.user": actor(), **tags}
-            run_id = store.client.create_run(
-                experiment_id, tags=own, run_name=f"{experiment} {kind}"
-            ).info.run_id
+            run_id = store.client.create_run(experiment_id, tags=own, run_name=f"{experiment} {kind}").info.run_id
             run = Recording(store, run_id, experiment_id, Path(folder))
             try:
                 yield run
@@ -96,9 +94,7 @@ def recording(store: Store, experiment: str, kind: str, tags: Mapping[str, str])
                 # The first failure is the one to report; what stays open here is settled later.
                 with suppress(Exception):
                     killed = not isinstance(error, Exception)
-                    run.log(
-                        tags={OUTCOME: "interrupted" if killed else "failed", "gumflow.error": repr(error)}
-                    )
+                    run.log(tags={OUTCOME: "interrupted" if killed else "failed", "gumflow.error": repr(error)})
                     _finish(run, "KILLED" if killed else "FAILED")
                     lock_path.unlink()
                 raise
@@ -161,11 +157,7 @@ def _locks(store: Store) -> Path:
 
 
 def _log(
-    store: Store,
-    run_id: str,
-    params: Mapping[str, Any],
-    metrics: Mapping[str, float],
-    tags: Mapping[str, Any],
+    store: Store, run_id: str, params: Mapping[str, Any], metrics: Mapping[str, float], tags: Mapping[str, Any]
 ) -> None:
     now = int(time.time() * 1000)
     store.client.log_batch(

@@ -76,9 +76,7 @@ def list_versions(store: Store) -> list[Version]:
                     name,
                     number,
                     version.run_id,
-                    datetime.fromtimestamp(version.creation_timestamp / 1000, UTC).isoformat(
-                        timespec="seconds"
-                    ),
+                    datetime.fromtimestamp(version.creation_timestamp / 1000, UTC).isoformat(timespec="seconds"),
                     tags.get(OUTCOME, "incomplete") if complete else "incomplete",
                     sorted(alias for alias in named if named[alias] == number),
                     tags.get("gumflow.summary", ""),
@@ -91,9 +89,7 @@ def resolve(store: Store, reference: str) -> ModelVersion:
     """`NAME` (its champion), `NAME@alias` or `NAME/VERSION`."""
     match = _REFERENCE.fullmatch(reference)
     if not match:
-        raise InputError(
-            f"{reference!r} names no model. Write NAME, NAME@alias or NAME/VERSION, or a bundle's path."
-        )
+        raise InputError(f"{reference!r} names no model. Write NAME, NAME@alias or NAME/VERSION, or a bundle's path.")
     name, alias = match["name"], match["alias"] or CHAMPION
     number = match["version"] or aliases(store, name).get(alias)
     version = number and found_or_none(store.client.get_model_version, name, str(int(number)))
@@ -111,22 +107,20 @@ def resolve(store: Store, reference: str) -> ModelVersion:
     )
 
 
-def load_version(store: Store, version: ModelVersion) -> Instrument:
+def load_version(store: Store, version: ModelVersion) -> tuple[Instrument, seals.Seal]:
     label, run = f"{version.name}/{version.version}", store.run(version.run_id)
     with store.ledger.reading() as pages:
         entry = pages.last("seal", version.run_id)
     if run.info.status != "FINISHED":
         raise CheckFailedError(f"{label} is incomplete: its run is {run.info.status.lower()}.")
     with store.files(run, pyfunc.FOLDER, seals.FILE) as folder:
-        instrument = load_sealed(folder, label, entry and entry.facts["sha256"])
+        instrument, seal = load_sealed(folder, label, entry and entry.facts["sha256"])
     if instrument.label != label:
-        raise CheckFailedError(
-            f"{label} is not loaded: the registry points it at the run of {instrument.label}."
-        )
-    return instrument
+        raise CheckFailedError(f"{label} is not loaded: the registry points it at the run of {instrument.label}.")
+    return instrument, seal
 
 
-def load_sealed(folder: Path, label: str, sealed_as: str | None = None) -> Instrument:
+def load_sealed(folder: Path, label: str, sealed_as: str | None = None) -> tuple[Instrument, seals.Seal]:
     """Load the model from a run's files, if they match the seal and the seal is the ledger's."""
     try:
         seal = seals.read_seal(folder)
@@ -138,17 +132,13 @@ def load_sealed(folder: Path, label: str, sealed_as: str | None = None) -> Instr
     except CheckFailedError as error:
         problems = [str(error)]
     if problems:
-        raise CheckFailedError(
-            f"{label} is not loaded, as it does not match its seal: {'; '.join(problems)}."
-        )
+        raise CheckFailedError(f"{label} is not loaded, as it does not match its seal: {'; '.join(problems)}.")
     if not (folder / pyfunc.DATA).is_dir():
         raise InputError(f"{label} holds no model.")
-    return storage.load(folder / pyfunc.DATA)
+    return storage.load(folder / pyfunc.DATA), seal
 
 
-def promote(
-    store: Store, reference: str, reason: str, replacing: int | None = ANY
-) -> tuple[int | None, int | None]:
+def promote(store: Store, reference: str, reason: str, replacing: int | None = ANY) -> tuple[int | None, int | None]:
     """Make a released version the champion, and return the champion before and after.
 
     With `replacing`, nothing happens unless that version, or None, is still the champion.
@@ -156,10 +146,8 @@ def promote(
     if not reason.strip():
         raise InputError("A promotion needs a reason, which is kept in the ledger.")
     version = resolve(store, reference)
-    instrument = load_version(store, version)
-    if refusals := [
-        f"{gauge.measurand.column}: {text}" for gauge in instrument.gauges for text in gauge.refusals
-    ]:
+    instrument, _ = load_version(store, version)
+    if refusals := [f"{gauge.measurand.column}: {text}" for gauge in instrument.gauges for text in gauge.refusals]:
         raise CheckFailedError(
             "\n  ".join([f"{instrument.label} was not released, so it cannot be promoted.", *refusals])
         )

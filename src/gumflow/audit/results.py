@@ -14,6 +14,7 @@ from gumflow.audit.ledger import RESULTS, Entry, Pages
 from gumflow.data.parts import Parts
 
 KIND = "results"
+INDEXED_KINDS = (KIND, "physical")
 BATCH_PARTS = 10_000
 INDEXED = ("part_id", "measurand", "value", "u", "decision")
 
@@ -24,22 +25,20 @@ class Batch:
     parts: Parts
     results: pd.DataFrame
 
+    @property
+    def each(self) -> int:
+        """Rows of results for each part."""
+        return len(self.results) // len(self.parts.ids)
 
-def append_results(
-    pages: Pages, label: str, parts: Parts, results: pd.DataFrame, facts: dict[str, Any]
-) -> None:
+
+def append_results(pages: Pages, label: str, parts: Parts, results: pd.DataFrame, facts: dict[str, Any]) -> None:
     if results.empty:
         return
     each, inputs_table, results_table = len(results) // len(parts.ids), arrow(parts.inputs), arrow(results)
     for start in range(0, len(parts.ids), BATCH_PARTS):
-        inputs, rows = (
-            inputs_table.slice(start, BATCH_PARTS),
-            results_table.slice(start * each, BATCH_PARTS * each),
-        )
-        problems = {
-            row - start: text for row, text in parts.problems.items() if start <= row < start + BATCH_PARTS
-        }
-        own = {"parts": len(inputs), "first": facts.get("first", 0) + start, "problems": problems}
+        inputs, rows = (inputs_table.slice(start, BATCH_PARTS), results_table.slice(start * each, BATCH_PARTS * each))
+        problems = {row - start: text for row, text in parts.problems.items() if start <= row < start + BATCH_PARTS}
+        own = {"parts": len(inputs), "first": facts["first"] + start, "problems": problems, "named": parts.named}
         index_rows(pages, pages.append(KIND, label, facts | own, pack(inputs) + pack(rows)), rows)
 
 
@@ -47,7 +46,7 @@ def read_batch(pages: Pages, entry: Entry) -> Batch:
     inputs, results = (table.to_pandas() for table in unpack(pages.payload(entry)))
     ids = results["part_id"].to_numpy(object)[:: len(results) // len(inputs)]
     problems = {int(row): text for row, text in entry.facts["problems"].items()}
-    return Batch(entry, Parts(ids, inputs, problems), results)
+    return Batch(entry, Parts(ids, inputs, problems, named=entry.facts["named"]), results)
 
 
 def index_rows(pages: Pages, entry: Entry, table: pa.Table) -> None:
@@ -62,20 +61,27 @@ def expected_rows(entry: Entry, table: pa.Table) -> list[tuple[Any, ...]]:
     return list(zip(repeat(entry.number), range(len(table)), *columns))
 
 
-def find_parts(pages: Pages, part_ids: list[str]) -> Iterator[sa.Row[Any]]:
-    """Entry and position of every row about these parts."""
+def about_parts(pages: Pages, query: sa.Select[Any], part_ids: list[str]) -> Iterator[sa.Row[Any]]:
+    """The rows of a query on RESULTS for these parts, asked in portions that every database accepts."""
     for start in range(0, len(part_ids), 5000):
-        yield from pages.connection.execute(
-            RESULTS.select().where(RESULTS.c.part_id.in_(part_ids[start : start + 5000]))
-        )
+        yield from pages.connection.execute(query.where(RESULTS.c.part_id.in_(part_ids[start : start + 5000])))
+
+
+def recent_batches(pages: Pages, label: str, parts: int) -> list[Batch]:
+    """The last batches of a version, as many as hold this many parts."""
+    batches: list[Batch] = []
+    entry = pages.last(KIND, label)
+    while entry and parts > 0:
+        batches.append(read_batch(pages, entry))
+        entry, parts = pages.last(KIND, label, before=entry.number), parts - entry.facts["parts"]
+    return batches[::-1]
 
 
 def arrow(frame: pd.DataFrame) -> pa.Table:
     """Without pandas' own metadata, which is larger than a small table and tied to its version."""
     columns = (column.array for _, column in frame.items())
     return pa.table(
-        [pa.array(np.asarray(cells) if cells.dtype.kind in "fbi" else cells) for cells in columns],
-        list(frame.columns),
+        [pa.array(np.asarray(cells) if cells.dtype.kind in "fbi" else cells) for cells in columns], list(frame.columns)
     )
 
 

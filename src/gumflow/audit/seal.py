@@ -4,7 +4,7 @@ import hashlib
 import json
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from pathlib import Path
+from pathlib import Path, PurePosixPath
 from typing import Any
 
 from mlflow.entities import Run
@@ -37,18 +37,14 @@ class Seal:
         return tags
 
     def text(self) -> str:
-        document = {
-            "format": FORMAT,
-            "sha256": self.sha256,
-            "signature": self.signature,
-            "manifest": self.manifest,
-        }
+        document = {"format": FORMAT, "sha256": self.sha256, "signature": self.signature, "manifest": self.manifest}
         return json.dumps(document, indent=1) + "\n"
 
     def problems(self, folder: Path, under: str = "") -> list[str]:
-        """What differs between the files, or those `under` a subfolder, and the seal."""
-        prefix = f"{under}/" if under else ""
-        sealed = {name: digest for name, digest in self.manifest["files"].items() if name.startswith(prefix)}
+        """What differs between the files, or those at or `under` a path, and the seal."""
+        sealed = {
+            name: digest for name, digest in self.manifest["files"].items() if PurePosixPath(name).is_relative_to(under)
+        }
         found = list(differences("file", sealed, file_hashes(folder, under), show=False))
         return found + list(filter(None, [signature_problem(self.message, self.signature)]))
 
@@ -67,9 +63,7 @@ def read_seal(folder: Path) -> Seal:
         document = json.loads(text)
         require_format("seal", document["format"], FORMAT)
         seal = Seal(document["manifest"], document["signature"])
-        intact = seal.text() == text and {"run_id", "status", "previous", "record", "files"} <= set(
-            seal.manifest
-        )
+        intact = seal.text() == text and {"run_id", "status", "previous", "record", "files"} <= set(seal.manifest)
     except FileNotFoundError:
         raise CheckFailedError(f"file {FILE} was removed") from None
     except (ValueError, KeyError, TypeError, RecursionError):
@@ -92,20 +86,20 @@ def _own_record(store: Store, run: Run) -> dict[str, dict[str, Any]]:
     histories = {key: store.client.get_metric_history(run.info.run_id, key) for key in run.data.metrics}
     return {
         "param": dict(run.data.params),
-        "metric": {key: sorted(repr(point.value) for point in history) for key, history in histories.items()},
+        # The UI shows the latest value, which MLflow keeps apart from the history.
+        "metric": {
+            key: sorted({repr(point.value) for point in history} | {repr(run.data.metrics[key])})
+            for key, history in histories.items()
+        },
         "tag": dict(run.data.tags),
         "dataset": {used.dataset.name: used.dataset.digest for used in run.inputs.dataset_inputs},
-        "attribute": {
-            "name": run.info.run_name,
-            "start": run.info.start_time,
-            "lifecycle": run.info.lifecycle_stage,
-        },
+        "attribute": {"name": run.info.run_name, "start": run.info.start_time, "lifecycle": run.info.lifecycle_stage},
     }
 
 
 def file_hashes(folder: Path, under: str = "") -> dict[str, str]:
     hashes = {}
-    for path in sorted((folder / under).rglob("*")):
+    for path in [folder / under, *sorted((folder / under).rglob("*"))]:
         name = path.relative_to(folder).as_posix()
         if path.is_file() and name != FILE:
             with path.open("rb") as file:
@@ -113,18 +107,14 @@ def file_hashes(folder: Path, under: str = "") -> dict[str, str]:
     return hashes
 
 
-def differences(
-    kind: str, sealed: Mapping[str, Any], found: Mapping[str, Any], show: bool = True
-) -> Iterator[str]:
+def differences(kind: str, sealed: Mapping[str, Any], found: Mapping[str, Any], show: bool = True) -> Iterator[str]:
     for key in sorted(sealed.keys() | found.keys()):
         if key not in found:
             yield f"{kind} {key} was removed"
         elif key not in sealed:
             yield f"{kind} {key} was added"
         elif sealed[key] != found[key]:
-            yield f"{kind} {key} was changed" + (
-                f" from {_short(sealed[key])} to {_short(found[key])}" if show else ""
-            )
+            yield f"{kind} {key} was changed" + (f" from {_short(sealed[key])} to {_short(found[key])}" if show else "")
 
 
 def _short(value: Any) -> str:

@@ -26,10 +26,7 @@ def trusted_key() -> Ed25519PublicKey | None:
 
 def sign(message: bytes) -> dict[str, str] | None:
     key = signing_key()
-    return key and {
-        "public_key": key.public_key().public_bytes_raw().hex(),
-        "ed25519": key.sign(message).hex(),
-    }
+    return key and {"public_key": key.public_key().public_bytes_raw().hex(), "ed25519": key.sign(message).hex()}
 
 
 def signature_problem(message: bytes, signature: Any) -> str | None:
@@ -42,9 +39,7 @@ def signature_problem(message: bytes, signature: Any) -> str | None:
         named.verify(bytes.fromhex(signature["ed25519"]), message)
     except (InvalidSignature, ValueError, KeyError, TypeError):
         return "the seal's signature is not valid"
-    return (
-        "the seal is signed by another key than GUMFLOW_VERIFY_KEY" if trusted and trusted != named else None
-    )
+    return "the seal is signed by another key than GUMFLOW_VERIFY_KEY" if trusted and trusted != named else None
 
 
 def _key(variable: str, load: Callable[[bytes], Any], kind: type) -> Any:

@@ -20,11 +20,7 @@ def is_bundle(reference: str) -> bool:
 
 
 def run_id_of(store: Store, reference: str) -> str:
-    return (
-        reference
-        if re.fullmatch(r"[0-9a-f]{32}", reference)
-        else str(registry.resolve(store, reference).run_id)
-    )
+    return reference if re.fullmatch(r"[0-9a-f]{32}", reference) else str(registry.resolve(store, reference).run_id)
 
 
 def verify(reference: str) -> Verification:
@@ -45,13 +41,13 @@ def verify_all(known_head: str | None) -> Verification:
 
 
 @contextmanager
-def files_of(reference: str) -> Iterator[Path]:
+def files_of(reference: str, *only: str) -> Iterator[Path]:
     if is_bundle(reference):
         with unpacked(Path(reference)) as folder:
             yield folder
         return
     store = open_store()
-    with explained(), store.files(store.run(run_id_of(store, reference))) as folder:
+    with explained(), store.files(store.run(run_id_of(store, reference)), *only) as folder:
         yield folder
 
 

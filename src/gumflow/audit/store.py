@@ -48,13 +48,9 @@ class Store:
                 if found is None:
                     return str(self.client.create_experiment(name, place, tags))
         if found.lifecycle_stage != "active":
-            raise InputError(
-                f"The MLflow experiment {name!r} was deleted. Restore it: mlflow experiments restore."
-            )
+            raise InputError(f"The MLflow experiment {name!r} was deleted. Restore it: mlflow experiments restore.")
         if _OWN not in found.tags:
-            raise InputError(
-                f"The MLflow experiment {name!r} belongs to something else. Give the plan another name."
-            )
+            raise InputError(f"The MLflow experiment {name!r} belongs to something else. Give the plan another name.")
         return str(found.experiment_id)
 
     def runs(self, experiment_id: str | None = None, where: str = "") -> list[Run]:
@@ -65,9 +61,7 @@ class Store:
             else [
                 found.experiment_id
                 for found in paged(
-                    self.client.search_experiments,
-                    view_type=ViewType.ALL,
-                    filter_string=f"tags.`{_OWN}` = 'true'",
+                    self.client.search_experiments, view_type=ViewType.ALL, filter_string=f"tags.`{_OWN}` = 'true'"
                 )
             ]
         )
@@ -77,9 +71,7 @@ class Store:
     def run(self, run_id: str) -> Run:
         run = found_or_none(self.client.get_run, run_id) if re.fullmatch(r"[0-9a-f]{32}", run_id) else None
         if run is None:
-            raise InputError(
-                f"There is no run {run_id!r}. `gumflow models` lists the runs of all model versions."
-            )
+            raise InputError(f"There is no run {run_id!r}. `gumflow models` lists the runs of all model versions.")
         return run
 
     def local_files(self, run: Run) -> Path:
@@ -94,7 +86,7 @@ class Store:
             return
         with tempfile.TemporaryDirectory() as folder:
             present = {found.path for found in self.client.list_artifacts(run.info.run_id)}
-            for name in present & set(only) if only else present:
+            for name in present & {path.partition("/")[0] for path in only} if only else present:
                 self.client.download_artifacts(run.info.run_id, name, folder)
             yield Path(folder)
 
@@ -176,16 +168,17 @@ def _create(database: Path) -> None:
             for stale in database.parent.glob("new-*.db*"):
                 stale.unlink()
             draft = database.with_name(f"new-{os.getpid()}.db")
-            SqlAlchemyStore(
-                f"sqlite:///{draft.as_posix()}", (database.parent / "artifacts").as_uri()
-            ).engine.dispose()
+            SqlAlchemyStore(f"sqlite:///{draft.as_posix()}", (database.parent / "artifacts").as_uri()).engine.dispose()
             draft.replace(database)
 
 
 def _relocate(database: Path, artifacts: str) -> None:
     """MLflow stores absolute paths. After a move or copy, point them at this folder."""
     with closing(sqlite3.connect(database, timeout=60)) as connection:
-        query = "SELECT experiment_id, artifact_location FROM experiments JOIN experiment_tags USING (experiment_id) WHERE key = ?"
+        query = (
+            "SELECT experiment_id, artifact_location FROM experiments JOIN experiment_tags "
+            "USING (experiment_id) WHERE key = ?"
+        )
         for experiment, old in connection.execute(query, [_OWN]).fetchall():
             new = f"{artifacts}/{old.rpartition('/')[2]}"
             if old == new:

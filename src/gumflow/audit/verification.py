@@ -46,9 +46,7 @@ def verify_run(store: Store, run_id: str) -> Verification:
         return Verification([f"run {run_id} ({run.info.run_name}) has no seal in the ledger"], 1, 0)
     if entry.hash != entry.expected_hash():
         return Verification([f"{_title(entry)} was changed"], 1, 0)
-    return Verification(
-        list(_run_problems(store, entry)), 1, entry.facts["signed"], head=entry.facts["sha256"]
-    )
+    return Verification(list(_run_problems(store, entry)), 1, entry.facts["signed"], head=entry.facts["sha256"])
 
 
 def verify_store(store: Store, known_head: str | None = None) -> Verification:
@@ -63,20 +61,12 @@ def verify_store(store: Store, known_head: str | None = None) -> Verification:
             if entry.number != number + 1:
                 problems.append(f"ledger entries {number + 1} to {entry.number - 1} were removed")
             elif entry.previous != head:
-                problems.append(
-                    f"{_title(entry)} does not follow from entry {number}: one of them was rewritten"
-                )
-            number, head, has_known_head = (
-                entry.number,
-                entry.hash,
-                has_known_head or entry.hash == known_head,
-            )
-            problems += (own := list(_entry_problems(pages, entry)))
+                problems.append(f"{_title(entry)} does not follow from entry {number}: one of them was rewritten")
+            number, head, has_known_head = (entry.number, entry.hash, has_known_head or entry.hash == known_head)
+            problems += (own := list(entry_problems(pages, entry)))
             if not own and entry.kind in ("seal", "promotion"):
                 (sealed if entry.kind == "seal" else promotions)[entry.subject] = entry
-        strays = (
-            sa.select(RESULTS.c.part_id).where(RESULTS.c.entry.not_in(sa.select(ENTRIES.c.number))).limit(100)
-        )
+        strays = sa.select(RESULTS.c.part_id).where(RESULTS.c.entry.not_in(sa.select(ENTRIES.c.number))).limit(100)
         if parts := pages.connection.execute(strays).scalars().all():
             problems.append(f"ledger rows of parts {listing(parts)} were added, or their entry was removed")
     if not has_known_head:
@@ -101,16 +91,15 @@ def _title(entry: Entry) -> str:
     return f"ledger entry {entry.number} ({entry.kind} of {entry.subject})"
 
 
-def _entry_problems(pages: Pages, entry: Entry) -> Iterator[str]:
+def entry_problems(pages: Pages, entry: Entry) -> Iterator[str]:
     payload = pages.payload(entry)
     if entry.hash != entry.expected_hash() or hashlib.sha256(payload).hexdigest() != entry.payload_sha256:
         yield f"{_title(entry)} was changed"
         return
-    expected = set(results.expected_rows(entry, results.unpack(payload)[-1])) if payload else set()
-    found = [
-        tuple(row)
-        for row in pages.connection.execute(RESULTS.select().where(RESULTS.c.entry == entry.number))
-    ]
+    expected = (
+        set(results.expected_rows(entry, results.unpack(payload)[-1])) if entry.kind in results.INDEXED_KINDS else set()
+    )
+    found = [tuple(row) for row in pages.connection.execute(RESULTS.select().where(RESULTS.c.entry == entry.number))]
     if parts := sorted({str(row[2]) for row in expected.symmetric_difference(found)}):
         yield f"{_title(entry)}: the rows of parts {listing(parts)} were changed, added or removed"
     elif len(found) != len(expected):
@@ -118,10 +107,7 @@ def _entry_problems(pages: Pages, entry: Entry) -> Iterator[str]:
 
 
 def _run_problems(store: Store, entry: Entry) -> Iterator[str]:
-    title, run = (
-        f"run {entry.subject} ({entry.facts['name']})",
-        found_or_none(store.client.get_run, entry.subject),
-    )
+    title, run = (f"run {entry.subject} ({entry.facts['name']})", found_or_none(store.client.get_run, entry.subject))
     if run is None or run.info.lifecycle_stage != "active":
         yield f"{title} was deleted"
         return
@@ -159,5 +145,7 @@ def _registry_problems(
         champion = registry.aliases(store, name).get(registry.CHAMPION)
         recorded = promotions[name].facts["to"] if name in promotions else None
         if champion != recorded:
-            yield f"the champion of {name} was changed to version {champion} without a record; the ledger has {recorded}"
+            yield (
+                f"the champion of {name} was changed to version {champion} without a record; the ledger has {recorded}"
+            )
     yield from (f"model version {label} was deleted" for label in expected)

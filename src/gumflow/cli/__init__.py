@@ -4,7 +4,7 @@ import sys
 
 import typer
 
-from gumflow.cli import audit, demo, init, measure, models, preview, train, ui
+from gumflow.cli import audit, budget, demo, init, line, measure, models, preview, serve, train, ui, up
 from gumflow.cli.console import say
 from gumflow.errors import GumflowError
 
@@ -21,8 +21,16 @@ for command in (
     init.init,
     train.train,
     measure.measure,
+    budget.budget,
     models.models,
     models.promote,
+    line.record,
+    line.event,
+    line.monitor,
+    line.retrain,
+    line.replay,
+    serve.serve,
+    up.up,
     audit.trace,
     audit.verify,
     audit.reproduce,

@@ -15,8 +15,7 @@ _RUN = "A run id, a model version or a bundle."
 def verify(
     run: Annotated[str | None, typer.Argument(help=f"{_RUN} Without one, the whole store.")] = None,
     head: Annotated[
-        str | None,
-        typer.Option(metavar="HASH", help="A head noted earlier, which the ledger must still hold."),
+        str | None, typer.Option(metavar="HASH", help="A head noted earlier, which the ledger must still hold.")
     ] = None,
     as_json: AsJson = False,
 ) -> None:
@@ -33,17 +32,14 @@ def verify(
         say("NOT INTACT:")
         say("\n".join(f"  - {problem}" for problem in found.problems))
     elif run:
-        say(
-            f"Intact: the run matches its {'signed' if found.signed else 'unsigned'} seal.\nSeal: {found.head}"
-        )
+        say(f"Intact: the run matches its {'signed' if found.signed else 'unsigned'} seal.\nSeal: {found.head}")
     else:
-        say(
-            f"Intact. Sealed runs: {found.runs:,} ({found.signed:,} signed). Ledger entries: {found.entries:,}."
-        )
+        say(f"Intact. Sealed runs: {found.runs:,} ({found.signed:,} signed). Ledger entries: {found.entries:,}.")
         if found.in_progress:
             say(f"Runs in progress, and not checked: {found.in_progress}.")
         say(
-            f"Head: {found.head}\nKeep the head elsewhere; `gumflow verify --head` then shows that nothing up to it was rewritten."
+            f"Head: {found.head}\nKeep the head elsewhere; "
+            "`gumflow verify --head` then shows that nothing up to it was rewritten."
         )
     if found.problems:
         raise typer.Exit(CheckFailedError.exit_status)

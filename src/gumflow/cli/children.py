@@ -41,6 +41,12 @@ def child(
             process.kill()
 
 
+def first_line(process: subprocess.Popen[bytes]) -> str:
+    """What the child gives to `answer`, or "" if it ends first."""
+    assert process.stdout is not None
+    return process.stdout.readline().decode().strip()
+
+
 def answer(text: str) -> None:
     """Give the parent one line. Later output goes to the log, as nobody empties the pipe."""
     print(text, flush=True)

@@ -15,9 +15,7 @@ import typer
 
 AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON document.")]
 Verbose = Annotated[bool, typer.Option("--verbose", "-v", help="Show the libraries' logs and warnings.")]
-ModelName = Annotated[
-    str, typer.Argument(metavar="MODEL", help="NAME (its champion), NAME@alias or NAME/VERSION.")
-]
+ModelName = Annotated[str, typer.Argument(metavar="MODEL", help="NAME (its champion), NAME@alias or NAME/VERSION.")]
 
 _LIBRARIES = (
     "mlflow",
@@ -42,9 +40,7 @@ def say(text: str, file: TextIO | None = None) -> None:
 
 def say_json(document: Any) -> None:
     # Strict JSON has no NaN.
-    print(
-        json.dumps(json.loads(json.dumps(document, default=str), parse_constant=lambda word: None), indent=2)
-    )
+    print(json.dumps(json.loads(json.dumps(document, default=str), parse_constant=lambda word: None), indent=2))
 
 
 def say_points(sentences: Iterable[str]) -> None:

@@ -22,7 +22,7 @@ measurands:
     unit: mm
     lower_limit: {lower}
     upper_limit: {upper}
-    reference: {{u: 0.002}}
+    reference: {{budget: cmm.yaml}}
 """
 
 
@@ -48,16 +48,16 @@ def demo(
             raise InputError(f"{folder} holds other files than the demo's. Choose another with --folder.")
         folder.mkdir(parents=True, exist_ok=True)
         plan.write_text(_PLAN.format(lower=simulation.LOWER_LIMIT, upper=simulation.UPPER_LIMIT))
+        (folder / "cmm.yaml").write_bytes(Path(__file__).with_name("demo_cmm.yaml").read_bytes())
     except OSError as error:
         raise InputError(f"Cannot write to {folder}: {error.strerror}.") from None
     history, new = simulation.simulate(_HISTORY), simulation.simulate(_NEW, first=_HISTORY)
     write_table(history.process, folder / "process.csv")
-    write_table(
-        history.with_lengths(_MEASURED_EVERY)[["serial", "length"]].dropna(), folder / "measurements.csv"
-    )
+    write_table(history.with_lengths(_MEASURED_EVERY)[["serial", "length"]].dropna(), folder / "measurements.csv")
     write_table(new.process, folder / "new_parts.csv")
     say(
-        f"A simulated moulding line made {_HISTORY:,} housings, and one in {_MEASURED_EVERY} was measured. See {folder}/.\n"
+        f"A simulated moulding line made {_HISTORY:,} housings, and one in {_MEASURED_EVERY} was measured. "
+        f"See {folder}/.\n"
     )
 
     training = run_training(plan, [], verbose)
@@ -74,14 +74,8 @@ def demo(
     say("\n" + "\n".join(measuring.sentences()) + "\n")
     results = pd.read_csv(output, keep_default_na=False)
     rows = [
-        [
-            row.part_id,
-            f"({statement(row.value, row.expanded_u)}) mm",
-            f"{row.p_conform:.3f}",
-            row.decision,
-            row.reason[:60],
-        ]
-        for row in results.groupby("decision").head(2).itertuples()
+        [row.part_id, f"({statement(row.value, row.expanded_u)}) mm", f"{row.p_conform:.3f}", row.decision, row.reason]
+        for row in results[results.in_domain].groupby("decision").head(2).itertuples()
     ]
     say_table([["part", "length ± U", "p_conform", "decision", "reason"], *rows])
     held = ((results.interval_low <= new.length) & (new.length <= results.interval_high)).mean()
@@ -90,6 +84,4 @@ def demo(
         f"\nThe simulation knows the truth: the intervals held {100 * held:.1f} % of these lengths, and "
         f"{(bad & (results.decision == 'accept')).sum()} of the {bad.sum()} bad parts were accepted."
     )
-    say(
-        "Next: `gumflow ui` shows the run as an auditor sees it; `gumflow init --help` starts on your own data."
-    )
+    say("Next: `gumflow ui` shows the run as an auditor sees it; `gumflow init --help` starts on your own data.")

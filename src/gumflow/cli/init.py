@@ -25,15 +25,11 @@ def init(
     name: Annotated[str | None, typer.Option(help="The model's name.")] = None,
     part_id: Annotated[str | None, typer.Option(metavar="COL", help="The column that names a part.")] = None,
     time: Annotated[str | None, typer.Option(metavar="COL", help="When a part was made.")] = None,
-    ignore: Annotated[
-        list[str] | None, typer.Option(metavar="COL", help="A column that is no input.")
-    ] = None,
+    ignore: Annotated[list[str] | None, typer.Option(metavar="COL", help="A column that is no input.")] = None,
     lower_limit: Annotated[list[float] | None, typer.Option(metavar="X", help=_EACH)] = None,
     upper_limit: Annotated[list[float] | None, typer.Option(metavar="X", help=_EACH)] = None,
     unit: Annotated[list[str] | None, typer.Option("--unit", metavar="UNIT", help=_EACH)] = None,
-    traces: Annotated[
-        Path | None, typer.Option(help="Time series: a file, or a folder of one per part.")
-    ] = None,
+    traces: Annotated[Path | None, typer.Option(help="Time series: a file, or a folder of one per part.")] = None,
     trace_time: Annotated[str | None, typer.Option(metavar="COL", help="The time within a trace.")] = None,
     read: ReadOption = None,
     force: Annotated[bool, typer.Option("--force", help="Replace an existing plan.")] = False,
@@ -50,11 +46,7 @@ def init(
         raise InputError(f"{output} exists. Choose another name with -o; --force replaces a YAML file.")
     if (traces is None) != (trace_time is None):
         raise InputError("--traces and --trace-time go together: the file, and its column of time.")
-    given: dict[str, Sequence[Any] | None] = {
-        "unit": unit,
-        "lower_limit": lower_limit,
-        "upper_limit": upper_limit,
-    }
+    given: dict[str, Sequence[Any] | None] = {"unit": unit, "lower_limit": lower_limit, "upper_limit": upper_limit}
     with reading_options(read) as options:
         data = {
             "sources": [{"path": file, **options.model_dump()} for file in files],
@@ -63,11 +55,7 @@ def init(
             "ignore": ignore or [],
             "traces": traces and {"path": traces, "time": trace_time},
         }
-        wish = {
-            "name": name or _name(output, files[0]),
-            "data": data,
-            "measurands": _measurands(target, given),
-        }
+        wish = {"name": name or _name(output, files[0]), "data": data, "measurands": _measurands(target, given)}
         try:
             draft = draft_plan(Plan.model_validate(wish))
         except ValidationError as error:

@@ -11,13 +11,9 @@ from gumflow.cli.console import ModelName, Verbose, say, set_up_logging
 def measure(
     model: ModelName,
     files: Annotated[list[Path], typer.Argument(help="The parts' process data.")],
-    output: Annotated[
-        Path, typer.Option("--output", "-o", help="The results: .csv, .parquet, .xlsx or .jsonl.")
-    ],
+    output: Annotated[Path, typer.Option("--output", "-o", help="The results: .csv, .parquet, .xlsx or .jsonl.")],
     traces: Annotated[Path | None, typer.Option(help="The parts' traces, if the model uses any.")] = None,
-    cdf: Annotated[
-        Path | None, typer.Option(help="Also write each part's distribution function here.")
-    ] = None,
+    cdf: Annotated[Path | None, typer.Option(help="Also write each part's distribution function here.")] = None,
     verbose: Verbose = False,
 ) -> None:
     """Give every part a value, an uncertainty and a decision. MODEL may also be a bundle."""

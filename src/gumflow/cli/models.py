@@ -36,8 +36,7 @@ def models(as_json: AsJson = False) -> None:
 
 
 def promote(
-    model: ModelName,
-    reason: Annotated[str, typer.Option(help="Why. The ledger keeps it, with who and when.")],
+    model: ModelName, reason: Annotated[str, typer.Option(help="Why. The ledger keeps it, with who and when.")]
 ) -> None:
     """Make a released version the champion, or roll back to an earlier one."""
     set_up_logging()

@@ -7,6 +7,7 @@ a parent that is killed.
 import importlib
 import os
 import secrets
+import subprocess
 import time
 import urllib.request
 from collections.abc import Iterator
@@ -16,7 +17,7 @@ from pathlib import Path
 from filelock import FileLock, Timeout
 
 from gumflow import locations
-from gumflow.cli.children import child
+from gumflow.cli.children import child, first_line
 from gumflow.errors import GumflowError, InputError
 
 _START_SECONDS = 300
@@ -42,7 +43,7 @@ def prefect_server(verbose: bool) -> Iterator[None]:
     os.environ.setdefault("GUMFLOW_TRIGGER", "command line")
     os.environ.setdefault("PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL", "INFO" if verbose else "100")
     if os.environ.get("PREFECT_API_URL"):
-        _require_named_server()
+        require_named_server()
         yield
     elif origin := running_origin():
         use(origin)
@@ -51,7 +52,7 @@ def prefect_server(verbose: bool) -> Iterator[None]:
         # Without a password, any web page or user on this machine could write to it.
         password = secrets.token_hex(16)
         os.environ.update(PREFECT_API_AUTH_STRING=password)
-        with own_server(0, "temporary", PREFECT_SERVER_API_AUTH_STRING=password) as origin:
+        with own_server(0, "temporary", PREFECT_SERVER_API_AUTH_STRING=password) as (origin, _):
             importlib.import_module("gumflow.flows")  # as slow as the server's start, so both go at once
             wait_for(f"{origin}/api/health", "prefect.log")
             try:
@@ -61,19 +62,18 @@ def prefect_server(verbose: bool) -> Iterator[None]:
 
 
 @contextmanager
-def own_server(port: int, kind: str, **settings: str) -> Iterator[str]:
+def own_server(port: int, kind: str, **settings: str) -> Iterator[tuple[str, subprocess.Popen[bytes]]]:
     """Start a server, point this process at it, and yield its origin without waiting for it."""
     home = Path(os.environ.setdefault("PREFECT_HOME", str(state_folder())))
     home.mkdir(parents=True, exist_ok=True)
     with child(
         "gumflow.cli.prefect_server", [str(port), kind], _SERVER | settings, state_folder() / "prefect.log"
     ) as server:
-        assert server.stdout is not None
-        origin = server.stdout.readline().decode().strip()
+        origin = first_line(server)
         if not origin:
-            raise InputError(f"Cannot start Prefect on port {port}. Is the port in use?")
+            raise InputError(f"Cannot start Prefect on port {port}. Choose another with --prefect-port.")
         use(origin)
-        yield origin
+        yield origin, server
 
 
 def use(origin: str) -> None:
@@ -104,12 +104,10 @@ def wait_for(url: str, log: str) -> None:
     try:
         urllib.request.build_opener(urllib.request.ProxyHandler({})).open(url, timeout=_START_SECONDS).close()
     except OSError as error:
-        raise GumflowError(
-            f"The server for {url} did not start ({error}). See {state_folder() / log}."
-        ) from None
+        raise GumflowError(f"The server for {url} did not start ({error}). See {state_folder() / log}.") from None
 
 
-def _require_named_server() -> None:
+def require_named_server() -> None:
     import httpx
     from prefect import get_client
 
@@ -117,11 +115,7 @@ def _require_named_server() -> None:
         with get_client(sync_client=True) as client:
             client.read_flows(limit=1)
     except (httpx.HTTPError, RuntimeError) as error:
-        cause = (
-            f"it answers {error.response.status_code}"
-            if isinstance(error, httpx.HTTPStatusError)
-            else repr(error)
-        )
+        cause = f"it answers {error.response.status_code}" if isinstance(error, httpx.HTTPStatusError) else repr(error)
         raise InputError(f"Cannot use the Prefect server that PREFECT_API_URL names: {cause}.") from None
 
 

@@ -17,9 +17,7 @@ if TYPE_CHECKING:
 ReadOption = Annotated[
     list[str] | None,
     typer.Option(
-        "--read",
-        metavar="KEY=VALUE",
-        help="A source's key that settles how to read, as decimal=, or sheet=Data.",
+        "--read", metavar="KEY=VALUE", help="A source's key that settles how to read, as decimal=, or sheet=Data."
     ),
 ]
 
@@ -75,14 +73,10 @@ def _lines(found: dict[str, Any]) -> Iterator[str]:
     counts = {"row": found["rows"], "column": len(found["columns"])}
     yield f"{found['file']}: " + ", ".join(f"{n:,} {what}{'s' * (n != 1)}" for what, n in counts.items())
     dialect = {key: value for key, value in found["dialect"].items() if value is not None}
-    yield "Read as " + ", ".join(
-        f"{key}: {json.dumps(value, ensure_ascii=False)}" for key, value in dialect.items()
-    )
+    yield "Read as " + ", ".join(f"{key}: {json.dumps(value, ensure_ascii=False)}" for key, value in dialect.items())
     yield ""
     rows = [["column", "type", "unit", "missing", "values"]]
-    rows += [
-        [c["name"], c["type"], c["unit"] or "", f"{c['missing']:,}", _values(c)] for c in found["columns"]
-    ]
+    rows += [[c["name"], c["type"], c["unit"] or "", f"{c['missing']:,}", _values(c)] for c in found["columns"]]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     for row in rows:
         yield "  ".join(cell.ljust(width) for cell, width in zip(row, widths, strict=True)).rstrip()
@@ -100,7 +94,5 @@ def _values(column: dict[str, Any]) -> str:
             text += f" to {column['max']:.7g}, mean {column['mean']:.7g}"
     elif "first" in column:
         text = f"{column['first'][:32]!r} ... {column['last'][:32]!r}, {column['distinct']:,} different"
-    limits = [
-        f"{side} limit {at}" for side in ("lower", "upper") if (at := column.get(f"{side}_limit")) is not None
-    ]
+    limits = [f"{side} limit {at}" for side in ("lower", "upper") if (at := column.get(f"{side}_limit")) is not None]
     return "; ".join(filter(None, [text, *limits]))

@@ -12,18 +12,13 @@ from gumflow.errors import CheckFailedError
 if TYPE_CHECKING:
     from gumflow.flows.training import Training
 
+PlanFile = Annotated[Path, typer.Argument(help="The plan.")]
 Overrides = Annotated[
-    list[str] | None,
-    typer.Option("--set", metavar="KEY=VALUE", help="Override a plan key, as model.method=advi."),
+    list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Override a plan key, as model.method=advi.")
 ]
 
 
-def train(
-    plan: Annotated[Path, typer.Argument(help="The plan.")],
-    overrides: Overrides = None,
-    as_json: AsJson = False,
-    verbose: Verbose = False,
-) -> None:
+def train(plan: PlanFile, overrides: Overrides = None, as_json: AsJson = False, verbose: Verbose = False) -> None:
     """Validate the data, fit a model, and document it."""
     set_up_logging(verbose)
     training = run_training(plan, overrides or [], verbose)

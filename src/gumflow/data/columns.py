@@ -88,8 +88,7 @@ def typed_table(
     """Type the columns. `usual_marks` are the decimal marks that go without saying in this kind of file."""
     typist = _Typist(name, lines, request)
     ids, categories, numbers = (
-        set(match_names(wanted, columns).values())
-        for wanted in (request.ids, request.categories, request.numbers)
+        set(match_names(wanted, columns).values()) for wanted in (request.ids, request.categories, request.numbers)
     )
     missing = {found: request.missing[key] for key, found in match_names(request.missing, columns).items()}
     missing[EVERY_COLUMN] = request.missing.get(EVERY_COLUMN, ())
@@ -149,10 +148,7 @@ class _Typist:
             return Numbers(cells.exact, np.zeros(len(cells.text), bool), cells.marks, {})
         text, stored = cells.text, 0 if cells.exact is None else int((~np.isnan(cells.exact)).sum())
         sample = sample_of(text)
-        if (
-            not (numeric or stored or matches(sample, f"^(?:{LOOKS_NUMERIC}|{labels.EMPTY}|$)$").any())
-            and sample
-        ):
+        if not (numeric or stored or matches(sample, f"^(?:{LOOKS_NUMERIC}|{labels.EMPTY}|$)$").any()) and sample:
             return None
         numbers = parse_numbers(text, self.request.options.decimal)
         if numbers.is_text.any():
@@ -201,9 +197,7 @@ class _Typist:
             if declared:
                 values = np.where(np.isin(values, declared), np.nan, values)
             if numbers.is_text.any():
-                self.done[column] = labels.text_series(
-                    pc.if_else(numbers.is_text, cells.text, number_text(values))
-                )
+                self.done[column] = labels.text_series(pc.if_else(numbers.is_text, cells.text, number_text(values)))
             elif times.DATE_NAME.search(column) and times.are_excel_dates(values):
                 self.done[column] = times.from_excel(pd.Series(values))
             else:

@@ -78,8 +78,7 @@ def load_dataset(plan: Plan) -> Dataset:
     return replace(
         _dataset(plan, table.frame, traces, schema, features, problems),
         sources=table.records,
-        exclusions=table.exclusions
-        + [Exclusion("column", name, 1, why) for name, why in (left_out | unused).items()],
+        exclusions=table.exclusions + [Exclusion("column", name, 1, why) for name, why in (left_out | unused).items()],
         notes=table.notes + _warnings(roles, measurands),
         limits={name: table.limits[name] for name in names if name in table.limits},
         suspects=roles.suspects,
@@ -88,9 +87,7 @@ def load_dataset(plan: Plan) -> Dataset:
     )
 
 
-def dataset_from_snapshot(
-    plan: Plan, parts: pd.DataFrame, traces: pd.DataFrame | None, schema: Schema
-) -> Dataset:
+def dataset_from_snapshot(plan: Plan, parts: pd.DataFrame, traces: pd.DataFrame | None, schema: Schema) -> Dataset:
     """The dataset of an earlier run, without its source files."""
     return _dataset(plan, parts, traces, schema, *_features(parts, traces, schema))
 
@@ -147,28 +144,17 @@ def _with_traces(joined: Joined, plan: Plan) -> tuple[Joined, pd.DataFrame | Non
             r"`id_pattern` to find the id in the file names, as in '(\d+)$'."
         )
     table = table.without(~traced, "the part has no trace")
-    table = replace(
-        table, records=table.records + traces.records, exclusions=table.exclusions + traces.exclusions
-    )
+    table = replace(table, records=table.records + traces.records, exclusions=table.exclusions + traces.exclusions)
     note = f"{traces.name}: {traced.sum():,} of {len(ids):,} parts have a trace."
     table = replace(table, notes=[*table.notes, *traces.notes, note])
     measured = min(np.isfinite(_numbers(table.frame, m.column)).sum() for m in plan.measurands)
-    return (
-        joined.take(np.flatnonzero(traced), table),
-        traces.frame,
-        trace_schema(traces, options, int(measured)),
-    )
+    return (joined.take(np.flatnonzero(traced), table), traces.frame, trace_schema(traces, options, int(measured)))
 
 
 def _schema(joined: Joined, plan: Plan, roles: Roles, traces: TraceSchema | None) -> Schema:
     table, data = joined.table, plan.data
     columns = {column.name: column for column in roles.inputs}
-    lags = [
-        Lag(column=name, steps=n)
-        for name in data.lags
-        if name in table.frame
-        for n in sorted({*data.lags[name]})
-    ]
+    lags = [Lag(column=name, steps=n) for name in data.lags if name in table.frame for n in sorted({*data.lags[name]})]
     for name in (lag.column for lag in lags if lag.column not in columns):
         kind = kind_of(table.frame[name], name in data.categorical)
         columns[name] = Input(name=name, kind=kind, unit=table.units.get(name))
@@ -195,9 +181,7 @@ def _schema(joined: Joined, plan: Plan, roles: Roles, traces: TraceSchema | None
     )
 
 
-def _features(
-    parts: pd.DataFrame, traces: pd.DataFrame | None, schema: Schema
-) -> tuple[pd.DataFrame, dict[str, str]]:
+def _features(parts: pd.DataFrame, traces: pd.DataFrame | None, schema: Schema) -> tuple[pd.DataFrame, dict[str, str]]:
     if traces is None or schema.traces is None:
         return pd.DataFrame(index=parts.index), {}
     features = trace_features(traces, schema.traces)
@@ -213,17 +197,11 @@ def _with_features(
     unused = {
         name: reason
         for name, column in features.items()
-        if (
-            reason := "listed under data.ignore"
-            if name in plan.data.ignore
-            else uninformative(column, measured)
-        )
+        if (reason := "listed under data.ignore" if name in plan.data.ignore else uninformative(column, measured))
     }
     names = [name for name in features if name not in unused]
     if taken := set(names) & {column.name for column in schema.columns}:
-        raise InputError(
-            f"{listing(map(repr, taken))} is both a column and a trace feature. Rename the column."
-        )
+        raise InputError(f"{listing(map(repr, taken))} is both a column and a trace feature. Rename the column.")
     units = feature_units(schema.traces, names)
     inputs = schema.inputs + [Input(name=name, kind="number", unit=units.get(name)) for name in names]
     return schema.model_copy(update={"inputs": inputs}), unused

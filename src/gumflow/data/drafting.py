@@ -42,9 +42,7 @@ def draft_plan(wish: Plan) -> Draft:
     targets = [measurand.column for measurand in wish.measurands]
     request = Request(ids=list(filter(None, [wish.data.part_id])))
     tables = [read_source(source, request) for source in wish.data.sources]
-    spelled = _spellings(
-        tables, [*targets, *wish.data.ignore, *filter(None, [wish.data.part_id, wish.data.time])]
-    )
+    spelled = _spellings(tables, [*targets, *wish.data.ignore, *filter(None, [wish.data.part_id, wish.data.time])])
     wish = wish.model_copy(
         update={"measurands": [m.model_copy(update={"column": spelled[m.column]}) for m in wish.measurands]}
     )
@@ -88,9 +86,7 @@ def _spellings(tables: Sequence[Table], names: Sequence[str]) -> dict[str, str]:
     for name in names:
         if found[name] is None:
             hint = suggest(name, columns) or f" There are {listing(map(repr, columns), 30)}."
-            raise InputError(
-                f"There is no column {name!r} in {listing(table.name for table in tables)}.{hint}"
-            )
+            raise InputError(f"There is no column {name!r} in {listing(table.name for table in tables)}.{hint}")
     return {name: column for name, column in found.items() if column is not None}
 
 
@@ -127,9 +123,7 @@ def _with_own_ids(
     updated = []
     for source, table in zip(sources, tables, strict=True):
         if not find_name(part_id, table.frame.columns):
-            names = [
-                name for name, column in table.frame.items() if name not in targets and holds_ids(column)
-            ]
+            names = [name for name, column in table.frame.items() if name not in targets and holds_ids(column)]
             if len(names) != 1:
                 found = f"{listing(map(repr, names))} all fit" if names else "none holds the same ids"
                 raise InputError(
@@ -144,11 +138,7 @@ def _with_own_ids(
 
 
 def _with_time(
-    data: Data,
-    tables: Sequence[Table],
-    targets: Sequence[str],
-    spelled: dict[str, str],
-    remarks: dict[str, str],
+    data: Data, tables: Sequence[Table], targets: Sequence[str], spelled: dict[str, str], remarks: dict[str, str]
 ) -> Data:
     """The time that the user named, or else the first date of the process data."""
     process = [table for table in tables if not match_names(targets, table.frame.columns)] or tables

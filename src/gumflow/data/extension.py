@@ -18,11 +18,7 @@ def new_in_ledger(dataset: Dataset, values: pd.DataFrame, inputs: pd.DataFrame) 
     A value that the sources hold is theirs to give.
     """
     names, columns = list(dataset.measurands), list(dataset.inputs.columns)
-    wide = (
-        values.pivot(index="part_id", columns="measurand", values="value")
-        .reindex(columns=names)
-        .astype(float)
-    )
+    wide = values.pivot(index="part_id", columns="measurand", values="value").reindex(columns=names).astype(float)
     ids = pd.Index(dataset.part_ids if dataset.schema.part_id else [], dtype="str")
     if dataset.schema.part_id:
         wide = wide.mask(pd.DataFrame(dataset.measurands, ids).reindex(wide.index).notna())
@@ -30,12 +26,7 @@ def new_in_ledger(dataset: Dataset, values: pd.DataFrame, inputs: pd.DataFrame) 
     usable = inputs.index if set(columns) <= set(inputs.columns) else inputs.index[:0]
     wide = wide.reindex(ids.append(usable.astype("str")).unique()).dropna(how="all")
     own = inputs.reindex(index=wide.index, columns=columns).astype(dataset.inputs.dtypes)
-    return (
-        pd.concat([own, wide], axis=1)
-        .rename_axis(index=PART, columns=None)
-        .reset_index()
-        .astype({PART: "str"})
-    )
+    return pd.concat([own, wide], axis=1).rename_axis(index=PART, columns=None).reset_index().astype({PART: "str"})
 
 
 def with_recorded(dataset: Dataset, recorded: pd.DataFrame | None) -> Dataset:
@@ -45,9 +36,7 @@ def with_recorded(dataset: Dataset, recorded: pd.DataFrame | None) -> Dataset:
     rows = pd.Index(dataset.part_ids if dataset.schema.part_id else []).get_indexer(recorded[PART])
     added = recorded[rows < 0]
     rows[rows < 0] = len(dataset.part_ids) + np.arange(len(added))
-    measurands = {
-        name: np.append(values, np.full(len(added), np.nan)) for name, values in dataset.measurands.items()
-    }
+    measurands = {name: np.append(values, np.full(len(added), np.nan)) for name, values in dataset.measurands.items()}
     for name, values in measurands.items():
         values[rows] = np.where(recorded[name].isna(), values[rows], recorded[name])
     # The ledger knows no lots, so the added parts are split into a few consecutive ones.

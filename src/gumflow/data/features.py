@@ -52,9 +52,7 @@ def feature_units(schema: TraceSchema, names: list[str]) -> dict[str, str]:
     }
 
 
-def _batch(
-    rows: pd.DataFrame, starts: np.ndarray, schema: TraceSchema, problems: dict[str, str]
-) -> pd.DataFrame:
+def _batch(rows: pd.DataFrame, starts: np.ndarray, schema: TraceSchema, problems: dict[str, str]) -> pd.DataFrame:
     ids = rows[PART].iloc[starts].to_numpy(object)
     count = len(starts)
     part = np.repeat(np.arange(count), np.diff(starts, append=len(rows)))
@@ -104,9 +102,7 @@ class _Samples:
 
     def mean(self, of: np.ndarray, where: np.ndarray | bool = True) -> np.ndarray:
         weight = self.weight * where
-        return _ratio(
-            np.bincount(self.part, weight * of, self.count), np.bincount(self.part, weight, self.count)
-        )
+        return _ratio(np.bincount(self.part, weight * of, self.count), np.bincount(self.part, weight, self.count))
 
     def features(self) -> dict[str, np.ndarray]:
         mean = self.mean(self.value)

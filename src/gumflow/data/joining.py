@@ -38,10 +38,7 @@ def averaged(table: Table, part_id: str, measurands: list[str]) -> Table:
         else:  # Text among the readings has to reach the checks.
             text = column.where(pd.to_numeric(column, errors="coerce").isna())
             frame[name] = (
-                text.groupby(table.frame[part_id], sort=False)
-                .first()
-                .reset_index(drop=True)
-                .fillna(frame[name])
+                text.groupby(table.frame[part_id], sort=False).first().reset_index(drop=True).fillna(frame[name])
             )
     first = table.take(np.flatnonzero(~table.frame[part_id].duplicated()))
     parts = table.frame[part_id][again].nunique()
@@ -89,6 +86,4 @@ def disagreeing(left: Table, right: Table) -> list[str]:
         both = one.notna() & other.notna()
         return not (one[both].astype(object) == other[both].astype(object)).all()
 
-    return [
-        name for name in right.frame if name in left.frame and differ(left.frame[name], right.frame[name])
-    ]
+    return [name for name in right.frame if name in left.frame and differ(left.frame[name], right.frame[name])]

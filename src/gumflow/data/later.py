@@ -75,9 +75,7 @@ def _read_as(file: Path, options: Reading, dialect: Dialect, schema: Schema) -> 
     if schema.part_id is not None and (found := find_name(dialect.part_id, table.frame.columns)):
         table = table.renamed({schema.part_id: f"{schema.part_id} ({table.name})"} | {found: schema.part_id})
     names = [column.name for column in schema.columns]
-    table = table.spelled_as(
-        [*names, *filter(None, [schema.part_id, schema.time, schema.clock]), *schema.lookalikes]
-    )
+    table = table.spelled_as([*names, *filter(None, [schema.part_id, schema.time, schema.clock]), *schema.lookalikes])
     table.require_certain(names)
     if schema.time is not None and schema.time in table.frame:
         repeats = schema.part_id in table.frame and table.frame[schema.part_id].duplicated().any()
@@ -125,9 +123,7 @@ def _joined(tables: list[Table], schema: Schema) -> tuple[Table, dict[int, str]]
 
 def _agreeing(joined: Table, other: Table, schema: Schema) -> Table:
     for name in set(joining.disagreeing(joined, other)) & {column.name for column in schema.columns}:
-        raise InputError(
-            f"{joined.name} and {other.name} both have the input {name!r}, with different values."
-        )
+        raise InputError(f"{joined.name} and {other.name} both have the input {name!r}, with different values.")
     return other
 
 
@@ -140,6 +136,4 @@ def _require_joinable(tables: list[Table], schema: Schema) -> None:
             )
         if schema.part_id not in table.frame:
             part_id = repr(schema.part_id) if schema.part_id else "that the model knows"
-            raise InputError(
-                f"The files hold different inputs, and {table.name} has no part id {part_id} to join on."
-            )
+            raise InputError(f"The files hold different inputs, and {table.name} has no part id {part_id} to join on.")

@@ -16,6 +16,5 @@ def check_limit(name: str, what: str, count: int) -> None:
     """Refuse the file or query `name` if it has more of `what` than the limit allows."""
     if count > LIMITS[what]:
         raise InputError(
-            f"{name} has {count:,} {what} or more; the limit is {LIMITS[what]:,}. "
-            "Export fewer rows or columns."
+            f"{name} has {count:,} {what} or more; the limit is {LIMITS[what]:,}. Export fewer rows or columns."
         )

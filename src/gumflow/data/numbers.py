@@ -51,9 +51,7 @@ def matches(text: pa.Array, pattern: str) -> np.ndarray:
 def sample_of(text: pa.Array) -> pa.Array:
     """Some of the filled cells, from the whole length of a column."""
     filled = text.drop_null()
-    return (
-        filled if len(filled) <= _SAMPLE else filled.take(np.linspace(0, len(filled) - 1, _SAMPLE, dtype=int))
-    )
+    return filled if len(filled) <= _SAMPLE else filled.take(np.linspace(0, len(filled) - 1, _SAMPLE, dtype=int))
 
 
 def parse_numbers(text: pa.Array, decimal: str | None = None) -> Numbers:

@@ -15,12 +15,7 @@ def overview(table: Table) -> dict[str, Any]:
     columns, notes = [], list(table.notes)
     for name, column in table.frame.items():
         kind = "unclear" if name in table.doubts else _type(column)
-        about = {
-            "name": name,
-            "type": kind,
-            "unit": table.units.get(name),
-            "missing": int(column.isna().sum()),
-        }
+        about = {"name": name, "type": kind, "unit": table.units.get(name), "missing": int(column.isna().sum())}
         if kind == "number":
             values, is_text = split_numbers(column)
             about |= _numbers(values[np.isfinite(values)])
@@ -39,9 +34,7 @@ def overview(table: Table) -> dict[str, Any]:
         "dialect": table.dialect,
         "rows": len(table.frame),
         "columns": columns,
-        "left_out": [
-            {"what": gone.what, "count": gone.count, "reason": gone.reason} for gone in table.exclusions
-        ],
+        "left_out": [{"what": gone.what, "count": gone.count, "reason": gone.reason} for gone in table.exclusions],
         "notes": notes,
     }
 

@@ -48,9 +48,7 @@ def read_parts(files: Sequence[Path], schema: Schema, traces: Path | None = None
         raise InputError(f"{table.name} lacks the column {schema.part_id!r}, which names the parts.{hint}")
     samples = None
     if schema.traces is not None and schema.part_id is not None and traces is not None:
-        samples = read_traces(
-            traces, schema.traces.options, schema.part_id, schema.traces.signals, schema.missing
-        )
+        samples = read_traces(traces, schema.traces.options, schema.part_id, schema.traces.signals, schema.missing)
     parts = _parts(table.frame, schema, samples, problems, table.name)
     left_out = [f"Left out {gone.what}: {gone.reason}." for gone in table.exclusions]
     return replace(parts, notes=table.notes + left_out)
@@ -62,9 +60,7 @@ def parts_from_frame(frame: pd.DataFrame, schema: Schema, traces: pd.DataFrame |
         frame = frame.reset_index()
     if len(frame) == 1 and frame.columns.is_unique and not schema.lags and schema.traces is None:
         # Taking columns out of a frame costs more than all else for one part.
-        return parts_from_dict(
-            dict(zip(frame.columns.tolist(), frame.to_numpy(object)[0], strict=True)), schema
-        )
+        return parts_from_dict(dict(zip(frame.columns.tolist(), frame.to_numpy(object)[0], strict=True)), schema)
     samples = None
     if schema.traces is not None and schema.part_id is not None and traces is not None:
         samples = _frame_traces(traces, schema)
@@ -89,9 +85,7 @@ def parts_from_dict(part: Mapping[str, Any], schema: Schema, traces: pd.DataFram
     return Parts(ids, _frame(columns, schema, 1), problems, named=schema.part_id in found)
 
 
-def _parts(
-    frame: pd.DataFrame, schema: Schema, samples: Table | None, problems: dict[int, str], name: str
-) -> Parts:
+def _parts(frame: pd.DataFrame, schema: Schema, samples: Table | None, problems: dict[int, str], name: str) -> Parts:
     if not frame.columns.is_unique:
         twice = frame.columns[frame.columns.duplicated()]
         raise InputError(f"{name} has more than one column {listing(map(repr, twice))}.")
@@ -109,9 +103,7 @@ def _parts(
 
 
 def _find_columns(present: Iterable[Any], schema: Schema, name: str) -> dict[str | None, Any]:
-    labelled = {
-        str(label): label for label in (present.tolist() if isinstance(present, pd.Index) else present)
-    }
+    labelled = {str(label): label for label in (present.tolist() if isinstance(present, pd.Index) else present)}
     needed = [column.name for column in schema.columns]
     optional = [schema.part_id, *([schema.time, schema.clock] if schema.lags else []), *schema.lookalikes]
     found = match_names([*needed, *filter(None, optional), *(lag.name for lag in schema.lags)], labelled)
@@ -125,10 +117,7 @@ def _find_columns(present: Iterable[Any], schema: Schema, name: str) -> dict[str
 def _frame(columns: Mapping[str, Any], schema: Schema, rows: int) -> pd.DataFrame:
     """The DataFrame constructor costs several times more than all else for one part."""
     blocks = [
-        (
-            values[np.newaxis] if isinstance(values := columns[column.name], np.ndarray) else values,
-            np.array([at]),
-        )
+        (values[np.newaxis] if isinstance(values := columns[column.name], np.ndarray) else values, np.array([at]))
         for at, column in enumerate(schema.inputs)
     ]
     return create_dataframe_from_blocks(blocks, pd.RangeIndex(rows), schema.input_index)
@@ -137,9 +126,7 @@ def _frame(columns: Mapping[str, Any], schema: Schema, rows: int) -> pd.DataFram
 def _cell(cell: Any, column: Input, schema: Schema, problems: dict[int, str]) -> Any:
     if not schema.missing:
         if column.kind == "category":
-            return _TEXT.construct_array_type()(
-                pa.array([labels.category(cell)], pa.large_string()), dtype=_TEXT
-            )
+            return _TEXT.construct_array_type()(pa.array([labels.category(cell)], pa.large_string()), dtype=_TEXT)
         if isinstance(cell, float | int) and -1e308 < cell < 1e308:
             return np.array([cell], float)
     return _column(pd.Series([cell]), column, schema, problems)
@@ -179,11 +166,7 @@ def _ids(cells: pd.Series, problems: dict[int, str]) -> np.ndarray:
 
 
 def _lags(
-    frame: pd.DataFrame,
-    found: dict[str | None, Any],
-    columns: dict[str, Any],
-    schema: Schema,
-    problems: dict[int, str],
+    frame: pd.DataFrame, found: dict[str | None, Any], columns: dict[str, Any], schema: Schema, problems: dict[int, str]
 ) -> dict[str, Any]:
     """Each lag as the caller gives it, or else from the earlier parts in the table."""
     kinds = {column.name: column for column in schema.inputs}
@@ -227,14 +210,10 @@ def _frame_traces(traces: pd.DataFrame, schema: Schema) -> Table:
     return table
 
 
-def _features(
-    samples: Table | None, ids: np.ndarray, schema: Schema, problems: dict[int, str]
-) -> dict[str, Any]:
+def _features(samples: Table | None, ids: np.ndarray, schema: Schema, problems: dict[int, str]) -> dict[str, Any]:
     assert schema.traces is not None
     if samples is None:
-        raise InputError(
-            f"This model needs traces of {listing(schema.traces.signals)}. Give them with --traces."
-        )
+        raise InputError(f"This model needs traces of {listing(schema.traces.signals)}. Give them with --traces.")
     known = pd.Series(ids, dtype="str")
     samples = tidy(samples, known, schema.traces.signals)
     require_units(samples, schema.traces.units, "the training traces")
@@ -243,7 +222,5 @@ def _features(
     for row in np.flatnonzero(known.isin(features.problems)).tolist():
         problems.setdefault(row, features.problems[ids[row]])
     plain = {column.name for column in schema.columns} | {lag.name for lag in schema.lags}
-    table = features.values.reindex(
-        index=ids, columns=[name for name in schema.input_index if name not in plain]
-    )
+    table = features.values.reindex(index=ids, columns=[name for name in schema.input_index if name not in plain])
     return {name: column.to_numpy(float) for name, column in table.items()}

@@ -22,13 +22,9 @@ def read_physical_values(
     The part id is the first of `id_names` that the file has.
     """
     names = [measurand.column for measurand in plan.measurands]
-    id_field = options.id_field or next(
-        (source.id_field for source in plan.data.sources if source.id_field), None
-    )
+    id_field = options.id_field or next((source.id_field for source in plan.data.sources if source.id_field), None)
     source = Source(path=file, **options.model_dump() | {"id_field": id_field})
-    table = read_source(source, Request(ids=id_names, numbers=names, missing=plan.data.missing)).spelled_as(
-        names
-    )
+    table = read_source(source, Request(ids=id_names, numbers=names, missing=plan.data.missing)).spelled_as(names)
     part_id = next(filter(None, (find_name(name, table.frame.columns) for name in id_names)), None)
     present = [name for name in names if name in table.frame]
     if part_id is None or not present:
@@ -37,9 +33,7 @@ def read_physical_values(
             if part_id
             else f"the part id {id_names[0]!r}; --part-id names another column"
         )
-        raise InputError(
-            f"{table.name} lacks {lacks}. Its columns are {listing(map(repr, table.frame.columns))}."
-        )
+        raise InputError(f"{table.name} lacks {lacks}. Its columns are {listing(map(repr, table.frame.columns))}.")
     table.require_certain(present)
     require_units(table, units, "the model")
     long = pd.concat([_values(table, part_id, name) for name in present])
@@ -52,10 +46,7 @@ def _values(table: Table, part_id: str, name: str) -> pd.DataFrame:
     values, is_text = split_numbers(table.frame[name])
     for faulty, fault in (
         (is_text | np.isinf(values), f"{name!r} is not a finite number"),
-        (
-            np.isfinite(values) & table.frame[part_id].isna().to_numpy(),
-            f"there is a value of {name!r}, but no part id",
-        ),
+        (np.isfinite(values) & table.frame[part_id].isna().to_numpy(), f"there is a value of {name!r}, but no part id"),
     ):
         if faulty.any():
             raise InputError(f"{table.where(np.flatnonzero(faulty))}: {fault}. Nothing was recorded.")

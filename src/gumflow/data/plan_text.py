@@ -39,6 +39,7 @@ def plan_text(draft: Draft, folder: Path) -> str:
         "# decision:",
         _entry("#   rule", decision.rule, _choices(decision, "rule")),
         _entry("#   probability", decision.probability, "how sure a part must be to be accepted or rejected"),
+        _entry("#   audit_share", decision.audit_share, "inspected at random, to notice drift; 0.05 is a good start"),
     ]
     return "\n".join(lines) + "\n"
 
@@ -126,9 +127,7 @@ def _scalar(value: object) -> str:
 
 
 def _comment(text: str, indent: str) -> list[str]:
-    return textwrap.wrap(
-        _one_line(text), _WIDTH, initial_indent=f"{indent}# ", subsequent_indent=f"{indent}#   "
-    )
+    return textwrap.wrap(_one_line(text), _WIDTH, initial_indent=f"{indent}# ", subsequent_indent=f"{indent}#   ")
 
 
 def _one_line(text: str) -> str:

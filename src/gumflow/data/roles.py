@@ -33,9 +33,7 @@ def assign_roles(joined: Joined, data: Data, measurands: Mapping[str, np.ndarray
     chosen = {*data.keep, *(data.inputs or [])}
     for name in [*chosen, *data.lags]:
         if name in measurands:
-            raise InputError(
-                f"{name!r} is a measurand. It is not known for a new part, so it cannot be an input."
-            )
+            raise InputError(f"{name!r} is a measurand. It is not known for a new part, so it cannot be an input.")
     measured = is_measured(measurands, len(table.frame))
     doubtful = []
     for name, column in table.frame.items():
@@ -44,9 +42,7 @@ def assign_roles(joined: Joined, data: Data, measurands: Mapping[str, np.ndarray
         if reason := _ruled_out(name, column, data, chosen, measured):
             roles.left_out[name] = reason
             continue
-        candidate = Input(
-            name=name, kind=kind_of(column, name in data.categorical), unit=table.units.get(name)
-        )
+        candidate = Input(name=name, kind=kind_of(column, name in data.categorical), unit=table.units.get(name))
         if name not in chosen and (suspicion := _suspicion(candidate, joined, data, measurands)):
             roles.suspects[name] = suspicion
             if suspicion.certain:
@@ -90,9 +86,7 @@ def uninformative(column: pd.Series, measured: np.ndarray) -> str | None:
     return None
 
 
-def _ruled_out(
-    name: str, column: pd.Series, data: Data, chosen: set[str], measured: np.ndarray
-) -> str | None:
+def _ruled_out(name: str, column: pd.Series, data: Data, chosen: set[str], measured: np.ndarray) -> str | None:
     if name in data.ignore:
         return IGNORED
     if name == data.group and name not in chosen:
@@ -106,9 +100,7 @@ def _ruled_out(
     return uninformative(column, measured)
 
 
-def _suspicion(
-    candidate: Input, joined: Joined, data: Data, measurands: Mapping[str, np.ndarray]
-) -> Suspicion | None:
+def _suspicion(candidate: Input, joined: Joined, data: Data, measurands: Mapping[str, np.ndarray]) -> Suspicion | None:
     name, column = candidate.name, joined.table.frame[candidate.name]
     if name in joined.measured_with:
         return Suspicion(f"comes with the measurements in {joined.measured_with[name]}", True)

@@ -30,9 +30,7 @@ class Line:
 
     def with_lengths(self, every: int = 1) -> pd.DataFrame:
         """The process data, with the length of every so-manyth part."""
-        return self.process.assign(
-            length=np.where(np.arange(len(self.length)) % every == 0, self.length, np.nan)
-        )
+        return self.process.assign(length=np.where(np.arange(len(self.length)) % every == 0, self.length, np.nan))
 
 
 def simulate(parts: int, seed: int = 0, first: int = 0, drift: Drift | None = None) -> Line:

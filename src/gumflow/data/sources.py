@@ -114,8 +114,7 @@ def _read_all(data: Data, measurands: Sequence[str], part_id: str | None) -> lis
         table.spelled_as(
             name
             for name in names
-            if name in table.frame
-            or not any(name in other.frame and not _alike(table, other) for other in tables)
+            if name in table.frame or not any(name in other.frame and not _alike(table, other) for other in tables)
         )
         for table in tables
     ]
@@ -189,16 +188,12 @@ def _stacked(reads: list[_Read], measurands: Sequence[str]) -> list[_Read]:
         else:
             groups.append([read])
     return [
-        replace(
-            group[0], table=stack([read.table for read in group], listing(read.table.name for read in group))
-        )
+        replace(group[0], table=stack([read.table for read in group], listing(read.table.name for read in group)))
         for group in groups
     ]
 
 
-def _join(
-    reads: list[_Read], data: Data, measurands: Sequence[str], part_id: str | None, time: str | None
-) -> Joined:
+def _join(reads: list[_Read], data: Data, measurands: Sequence[str], part_id: str | None, time: str | None) -> Joined:
     repeats: dict[str, str] = {}
     table = _one_row_per_part(reads[0], data, measurands, part_id, time, repeats)
     origins = dict.fromkeys(table.frame.columns, table.origin)
@@ -223,12 +218,7 @@ def _join(
 
 
 def _one_row_per_part(
-    read: _Read,
-    data: Data,
-    measurands: Sequence[str],
-    part_id: str | None,
-    time: str | None,
-    repeats: dict[str, str],
+    read: _Read, data: Data, measurands: Sequence[str], part_id: str | None, time: str | None, repeats: dict[str, str]
 ) -> Table:
     """Resolve repeated ids where the plan says how. The others are added to `repeats`."""
     table = read.table

@@ -11,9 +11,7 @@ from gumflow.errors import InputError
 
 
 def date_columns(table: Table) -> list[str]:
-    return [
-        name for name, column in table.frame.items() if times.is_time(column) and not times.is_clock(column)
-    ]
+    return [name for name, column in table.frame.items() if times.is_time(column) and not times.is_clock(column)]
 
 
 def date_and_clock(table: Table, time: str, clock: str | None = None) -> tuple[str, str | None]:

@@ -27,11 +27,7 @@ _PARTS_PER_SIGNAL = 27  # Three for each of the nine features.
 
 
 def read_traces(
-    path: Path,
-    options: TraceOptions,
-    part_id: str,
-    signals: Sequence[str],
-    missing: Mapping[str, Sequence[str]],
+    path: Path, options: TraceOptions, part_id: str, signals: Sequence[str], missing: Mapping[str, Sequence[str]]
 ) -> Table:
     """All rows of the trace files, with the columns PART, TIME and, if the plan names one, PHASE."""
     id_names = [options.part_id or part_id]
@@ -52,9 +48,7 @@ def named(table: Table, options: TraceOptions, part_id: str) -> Table:
     found = match_names(filter(None, wanted.values()), table.frame.columns)
     for name in filter(None, wanted.values()):
         if name not in found:
-            raise InputError(
-                f"{table.name} has no column {name!r} for the traces.{suggest(name, table.frame)}"
-            )
+            raise InputError(f"{table.name} has no column {name!r} for the traces.{suggest(name, table.frame)}")
     table.require_certain([found[options.time]])
     table = table.renamed({found[name]: fixed for fixed, name in wanted.items() if name})
     table = table.with_column(PART, identifiers_of(table.frame[PART]))
@@ -73,14 +67,10 @@ def tidy(table: Table, known_ids: pd.Series, signals: Sequence[str] | None) -> T
     others = [name for name in table.frame if name not in fixed]
     if signals is None:
         signals = [name for name in others if name in table.doubts or is_numeric(table.frame[name])]
-        signals = [
-            name for name in signals if table.frame[name].count() and not times.is_time(table.frame[name])
-        ]
+        signals = [name for name in signals if table.frame[name].count() and not times.is_time(table.frame[name])]
     table = table.spelled_as(signals)
     if absent := [name for name in signals if name not in table.frame]:
-        raise InputError(
-            f"{table.name} lacks the signal {listing(map(repr, absent))}.{suggest(absent[0], others)}"
-        )
+        raise InputError(f"{table.name} lacks the signal {listing(map(repr, absent))}.{suggest(absent[0], others)}")
     table.require_certain(signals)
     unused = [
         Exclusion("column", name, 1, "no signal of the traces")
@@ -165,9 +155,7 @@ def _refuse_double_recordings(table: Table) -> None:
     apart = np.flatnonzero(same_time & ((np.abs(np.diff(line)) > 1) | (np.diff(file) != 0)))
     signals = table.frame.drop(columns=[PART, TIME, PHASE], errors="ignore")
     twice = apart[
-        (signals.iloc[apart].notna().to_numpy(bool) & signals.iloc[apart + 1].notna().to_numpy(bool)).any(
-            axis=1
-        )
+        (signals.iloc[apart].notna().to_numpy(bool) & signals.iloc[apart + 1].notna().to_numpy(bool)).any(axis=1)
     ]
     if len(twice):
         at = twice[0]

@@ -42,11 +42,7 @@ def unit_in_cells(cells: Iterable[str]) -> str | None:
             units.add(found[1] or found[2])
         elif any(map(str.isdigit, cell)):
             return None
-    return (
-        unit
-        if len(units) == 1 and _UNIT.fullmatch(unicodedata.normalize("NFKC", unit := units.pop()))
-        else None
-    )
+    return unit if len(units) == 1 and _UNIT.fullmatch(unicodedata.normalize("NFKC", unit := units.pop())) else None
 
 
 def same_unit(one: str | None, other: str | None) -> bool:

@@ -46,9 +46,7 @@ def _guard_band(evidence: Evidence, probability: float) -> tuple[Mask, Mask]:
 def _simple(evidence: Evidence, probability: float) -> tuple[Mask, Mask]:
     """Simple acceptance, JCGM 106 8.2: the value alone decides."""
     low, high = evidence.lower_limit, evidence.upper_limit
-    return (evidence.value >= low) & (evidence.value <= high), (evidence.value < low) | (
-        evidence.value > high
-    )
+    return (evidence.value >= low) & (evidence.value <= high), (evidence.value < low) | (evidence.value > high)
 
 
 RULES: dict[str, Callable[[Evidence, float], tuple[Mask, Mask]]] = {

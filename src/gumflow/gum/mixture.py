@@ -40,6 +40,13 @@ class Mixture:
         position = sign * _lower_quantile(sign * self.locations, self.spreads, self.weights, min(p, 1 - p))
         return np.exp(position) if self.log else position
 
+    def interval(self, coverage: float) -> tuple[Floats, Floats]:
+        """The probabilistically symmetric coverage interval."""
+        low = self.quantile((1 - coverage) / 2)
+        if self.locations.shape[1] == 1 and not self.log:
+            return low, 2 * self.locations[:, 0] - low
+        return low, self.quantile((1 + coverage) / 2)
+
     def _standardised(self, y: Floats | float) -> Floats:
         position = np.asarray(y, dtype=float)
         if self.log:
@@ -61,9 +68,7 @@ def _lower_quantile(locations: Floats, spreads: Floats, weights: Floats, p: floa
         probit = ndtri(ndtr(z) @ weights)
         low, high = np.where(probit < goal, position, low), np.where(probit > goal, position, high)
         with np.errstate(all="ignore"):
-            newton = position - (probit - goal) * np.exp(-0.5 * probit**2) / (
-                (np.exp(-0.5 * z**2) / spreads) @ weights
-            )
+            newton = position - (probit - goal) * np.exp(-0.5 * probit**2) / ((np.exp(-0.5 * z**2) / spreads) @ weights)
         position, before = np.where((newton >= low) & (newton <= high), newton, (low + high) / 2), position
         if np.all(np.abs(position - before) <= tolerance):
             break

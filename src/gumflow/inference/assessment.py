@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from gumflow.arrays import Floats
-from gumflow.gum.conformity import DECISIONS
+from gumflow.arrays import Floats, Indices
+from gumflow.gum.conformity import ACCEPT, DECISIONS
 from gumflow.inference.scores import Scored, coverage_by
 from gumflow.instrument.design import Fitted
 from gumflow.instrument.inputs import Inputs
@@ -21,14 +21,8 @@ def drivers(regression: Regression[Fitted], inputs: Inputs, rng: np.random.Gener
     This describes the model, not cause and effect: inputs that move together stand in for each other.
     """
     names = inputs.number_names + inputs.label_names
-    x = regression.encoder.encode(
-        inputs[rng.permutation(len(inputs))[: np.clip(20_000 // len(names), 20, 400)]]
-    )
-    owners, before, change = (
-        regression.encoder.owners(inputs),
-        regression.fitted.centre(x),
-        np.zeros(len(names)),
-    )
+    x = regression.encoder.encode(inputs[rng.permutation(len(inputs))[: np.clip(20_000 // len(names), 20, 400)]])
+    owners, before, change = (regression.encoder.owners(inputs), regression.fitted.centre(x), np.zeros(len(names)))
     for owner in np.unique(owners):
         shuffled = np.where(owners == owner, np.roll(x, 1, axis=0), x)
         change[owner] = np.mean((regression.fitted.centre(shuffled) - before) ** 2)
@@ -52,8 +46,12 @@ def conditional_coverage(scored: Scored, inputs: Inputs) -> list[dict[str, Any]]
     ]
 
 
-def decision_shares(decisions: Any) -> dict[str, float]:
-    return {f"share_{name}": float(np.mean(decisions == code)) for code, name in enumerate(DECISIONS)}
+def decision_shares(decisions: Indices, p_conform: Floats) -> dict[str, float]:
+    """With the global risks of JCGM 106 9.5, as shares of all parts."""
+    return {f"share_{name}": float(np.mean(decisions == code)) for code, name in enumerate(DECISIONS)} | {
+        "consumer_risk": float(np.mean((decisions == ACCEPT) * (1 - p_conform))),
+        "producer_risk": float(np.mean((decisions != ACCEPT) * p_conform)),
+    }
 
 
 def baselines(y: Floats, mean_errors: Floats) -> dict[str, float]:

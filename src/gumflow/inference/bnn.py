@@ -47,9 +47,7 @@ class _Tangent:
     def design(self, s: Floats) -> Design:
         f, hidden, slopes = _linearise(self.network, s, self.optimum)
         offset = f - slopes @ (self.optimum - self.prior_mean)
-        return Design(
-            slopes * self.prior_sd, noise_features(hidden), offset, np.zeros(len(s)), self.network.floor
-        )
+        return Design(slopes * self.prior_sd, noise_features(hidden), offset, np.zeros(len(s)), self.network.floor)
 
     def weights(self, w: Floats) -> Floats:
         return self.prior_mean + self.prior_sd * w
@@ -73,9 +71,7 @@ class NetworkPilot:
         import pymc as pm
 
         centres = self.tangent.network.split(self.tangent.weights(w.centre))
-        axes = np.split(
-            self.tangent.prior_sd[:, None] * w.axes, np.cumsum([part.size for part in centres[:2]])
-        )
+        axes = np.split(self.tangent.prior_sd[:, None] * w.axes, np.cumsum([part.size for part in centres[:2]]))
         inner, outer, direct = (
             pm.Data(f"{name}_centre", centre.ravel()) + pm.Data(f"{name}_axes", axis) @ z_mean
             for name, centre, axis in zip(("inner", "outer", "direct"), centres, axes, strict=True)
@@ -86,7 +82,9 @@ class NetworkPilot:
         return hidden @ outer + s @ direct, noise[0] + squash(hidden) @ noise[1:]
 
     def posterior(self, mean_weights: Floats, noise_weights: Floats) -> NetworkPosterior:
-        return NetworkPosterior(self.tangent.network, self.tangent.weights(mean_weights), noise_weights)
+        return NetworkPosterior(
+            self.tangent.network, self.tangent.weights(mean_weights), noise_weights, self.laplace.noise_ceiling
+        )
 
     def all_draws(self, x: Floats, mean_weights: Floats, noise_weights: Floats) -> Draws:
         return self.posterior(mean_weights, noise_weights).draws_at(x, slice(None))
@@ -121,14 +119,10 @@ def fit_network(problem: Problem, on_components: bool, rng: np.random.Generator)
         design = tangent.design(s[some])
         w, left_out, _ = condition(design.phi, y[some] - design.offset, variance[some])
         trials = w.mean + rng.standard_normal((8, len(optimum))) @ w.root.T
-        curved = [
-            network.forward(s[some], tangent.weights(t))[0] - design.offset - design.phi @ t for t in trials
-        ]
+        curved = [network.forward(s[some], tangent.weights(t))[0] - design.offset - design.phi @ t for t in trials]
         if np.mean(np.square(curved)) <= MAX_CURVATURE**2 * noise:
             break
-    tangent = replace(
-        tangent, network=replace(network, floor=noise_floor(y[some] - design.offset - left_out))
-    )
+    tangent = replace(tangent, network=replace(network, floor=noise_floor(y[some] - design.offset - left_out)))
     design = replace(tangent.design(s), leftover=problem.known_variance)
     groups = np.minimum(np.arange(network.units + 1), 1)
     return NetworkPilot(tangent, s, design, fit_laplace(design, y, np.full(len(y), noise), groups))
@@ -137,9 +131,7 @@ def fit_network(problem: Problem, on_components: bool, rng: np.random.Generator)
 def _linearise(network: Network, s: Floats, weights: Floats) -> tuple[Floats, Floats, Floats]:
     """The mean output, the hidden layer, and the output's derivative by each weight."""
     f, hidden = network.forward(s, weights)
-    through = (
-        network.split(weights)[1] * hidden**2 / (hidden**2 + 0.25)
-    )  # the rectifier's slope, by its value
+    through = network.split(weights)[1] * hidden**2 / (hidden**2 + 0.25)  # the rectifier's slope, by its value
     return f, hidden, np.hstack([(s[:, :, None] * through[:, None, :]).reshape(len(s), -1), hidden, s])
 
 

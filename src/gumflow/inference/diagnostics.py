@@ -48,23 +48,15 @@ def _of_chains(trace: Trace, predictions: Draws) -> Diagnostics:
             r_hat <= MAX_R_HAT,
             f"the chains disagree (R-hat {r_hat:.3f}, above {MAX_R_HAT}); raise model.tune and model.draws",
         ),
-        (
-            bulk >= MIN_ESS,
-            f"the draws are worth {bulk:.0f} independent ones, below {MIN_ESS}; raise model.draws",
-        ),
-        (
-            diverging.mean() <= MAX_DIVERGENT,
-            f"{diverging.sum()} of {diverging.size} draws diverged; raise model.tune",
-        ),
+        (bulk >= MIN_ESS, f"the draws are worth {bulk:.0f} independent ones, below {MIN_ESS}; raise model.draws"),
+        (diverging.mean() <= MAX_DIVERGENT, f"{diverging.sum()} of {diverging.size} draws diverged; raise model.tune"),
     ]
     return Diagnostics(figures, [problem for passed, problem in checks if not passed])
 
 
 def _of_elbo(elbo: Floats) -> Diagnostics:
     earlier, last = np.array_split(elbo, 4)[2:]
-    rise = float(
-        (last.mean() - earlier.mean()) / np.sqrt(last.var() / len(last) + earlier.var() / len(earlier))
-    )
+    rise = float((last.mean() - earlier.mean()) / np.sqrt(last.var() / len(last) + earlier.var() / len(earlier)))
     checks = [
         (
             len(elbo) >= MIN_STEPS,

@@ -57,9 +57,7 @@ def fit_kernel(
 class Evidence:
     """The negative log marginal likelihood plus penalty, and its gradient."""
 
-    def __init__(
-        self, effects: Effects, correlations: tuple[str, ...], tilted: bool, problem: Problem
-    ) -> None:
+    def __init__(self, effects: Effects, correlations: tuple[str, ...], tilted: bool, problem: Problem) -> None:
         x, y = problem.x, problem.y
         self.effects, self.correlations, self.y, self.known_variance = (
             effects,
@@ -147,8 +145,7 @@ class Evidence:
             by_sd, by_tilt = self._by_amplitude(amplitude * ((misfit * correlation) @ amplitude), bounded)
             weighted, stretched = misfit * slope, scaled * amplitude[:, None]
             by_rate = (
-                np.sum(stretched * (weighted @ stretched), axis=0)
-                - (amplitude * (weighted @ amplitude)) @ scaled**2
+                np.sum(stretched * (weighted @ stretched), axis=0) - (amplitude * (weighted @ amplitude)) @ scaled**2
             )
             gradient += [by_sd, by_rate, by_tilt]
         return float(value), np.concatenate(gradient)

@@ -65,7 +65,7 @@ def tilted_candidates(x: Floats) -> list[Candidate]:
 
 
 def linear_candidates(x: Floats) -> list[Candidate]:
-    plain = Options(curved=False, interactions=(), kernel_parts=800)
+    plain = Options(curved=False, interactions=(), kernel_parts=400 if x.shape[1] < 50 else 1200)
     found = [_candidate("linear", plain)]
     if is_collinear(x):
         found.append(_candidate("linear on components", replace(plain, on_components=True)))
@@ -90,13 +90,12 @@ class BasisPilot:
 
         phi, psi = self.design.phi[rows], self.design.psi[rows]
         return (
-            pm.Data("f_centre", self.design.offset[rows] + phi @ w.centre)
-            + pm.Data("f_axes", phi @ w.axes) @ z_mean,
+            pm.Data("f_centre", self.design.offset[rows] + phi @ w.centre) + pm.Data("f_axes", phi @ w.axes) @ z_mean,
             pm.Data("noise_centre", psi @ v.centre) + pm.Data("noise_axes", psi @ v.axes) @ z_noise,
         )
 
     def posterior(self, mean_weights: Floats, noise_weights: Floats) -> BasisPosterior:
-        return BasisPosterior(self.basis, mean_weights, noise_weights)
+        return BasisPosterior(self.basis, mean_weights, noise_weights, self.laplace.noise_ceiling)
 
     def all_draws(self, x: Floats, mean_weights: Floats, noise_weights: Floats) -> Draws:
         return self.posterior(mean_weights, noise_weights).draws(x)
@@ -112,11 +111,7 @@ class BasisPilot:
         }
         for term in kernel.interactions:
             name = term.correlation
-            found |= {
-                f"{name}_sd": term.sd,
-                f"{name}_rates": term.rates.tolist(),
-                f"{name}_tilt": term.tilt.tolist(),
-            }
+            found |= {f"{name}_sd": term.sd, f"{name}_rates": term.rates.tolist(), f"{name}_tilt": term.tilt.tolist()}
         if neighbours:
             found |= {
                 "neighbour_variance": neighbours.variance,
@@ -146,9 +141,7 @@ def fit_basis(options: Options, problem: Problem, rng: np.random.Generator) -> B
     neighbours, detail = None, None
     if options.neighbours and s.shape[1]:
         neighbours = fit_neighbours(s, y - phi @ pilot.mean, relevance, rng)
-        offset, unknown = zip(
-            *(neighbours.left_out(np.arange(len(x))[chunk]) for chunk in chunks), strict=True
-        )
+        offset, unknown = zip(*(neighbours.left_out(np.arange(len(x))[chunk]) for chunk in chunks), strict=True)
         detail, noises = (np.concatenate(offset), np.concatenate(unknown)), np.full(len(x), neighbours.noise)
     noise_basis = _noise_basis(
         view.bounded(s[some]), pilot_mean, relevance, options.curved, noise_floor(y - pilot_mean)
@@ -163,9 +156,7 @@ def _effects(view: View, x: Floats, curved: bool) -> Effects:
     """Waves along each coordinate that takes more than two values."""
     bends = [j for j, column in enumerate(view(x).T) if curved and len(np.unique(column)) > 2]
     count = min(32, MAX_WAVES // max(len(bends), 1))
-    return Effects(
-        view, np.repeat(np.array(bends, np.intp), count), np.tile(np.arange(1, count + 1), len(bends))
-    )
+    return Effects(view, np.repeat(np.array(bends, np.intp), count), np.tile(np.arange(1, count + 1), len(bends)))
 
 
 def _eigenbasis(kernel: Kernel, x: Floats, precision: Floats, most: int) -> MeanBasis:
@@ -198,9 +189,7 @@ def _noise_basis(s: Floats, mean: Floats, relevance: Floats, curved: bool, floor
     rates = np.sqrt(relevance / max(relevance.sum(), 1e-12)) * 1.5
     bumps = min(NOISE_BUMPS, len(s) // 15) if curved else 0
     knots = np.linspace(0, 1, 6 if curved else 0)
-    return NoiseBasis(
-        np.array([low, max(high, low + 1e-6)]), knots, rates, _cluster_centres(s * rates, bumps), floor
-    )
+    return NoiseBasis(np.array([low, max(high, low + 1e-6)]), knots, rates, _cluster_centres(s * rates, bumps), floor)
 
 
 def _cluster_centres(points: Floats, count: int) -> Floats:

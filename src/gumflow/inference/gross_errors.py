@@ -35,7 +35,12 @@ def find_gross_errors(inputs: Inputs, y: Floats, log: bool, seed: int) -> Mask:
         if not (suspect.any() and room and remaining):
             break
         aside[np.argsort(-error * suspect, kind="stable")[: min(suspect.sum(), room)]] = True
-    gross = (error > 1) & (error > MISFIT * u * max(_spread(error / u), 1))
+    misfit = np.where(error > 1, error / u / max(_spread(error / u), 1), 0)
+    # Errors of measurement stand apart. A tail that thins out gradually is the process's own.
+    threshold = MISFIT
+    while np.sum((misfit > threshold / 1.5) & (misfit <= threshold)) > np.sum(misfit > threshold) > 0:
+        threshold *= 1.2
+    gross = misfit > threshold
     if gross.sum() > most:
         gross &= error > np.sort(error[gross])[-most - 1] * 3  # only what stands out even from these
     return gross

@@ -40,9 +40,7 @@ def surprise(logs: Floats, points: Floats, residuals: Floats, start: Floats) -> 
     distance = separations(scaled)
     signal = variance * np.exp(-distance)
     covariance = signal + noise * np.eye(points.shape[1])
-    solved = np.linalg.solve(
-        covariance[:, :-1, :-1], np.stack([covariance[:, :-1, -1], residuals[:, :-1]], axis=2)
-    )
+    solved = np.linalg.solve(covariance[:, :-1, :-1], np.stack([covariance[:, :-1, -1], residuals[:, :-1]], axis=2))
     contrast = np.pad(-solved[..., 0], ((0, 0), (0, 1)), constant_values=1)
     alpha = np.pad(solved[..., 1], ((0, 0), (0, 1)))
     error = np.sum(contrast * residuals, axis=1)
@@ -53,9 +51,7 @@ def surprise(logs: Floats, points: Floats, residuals: Floats, start: Floats) -> 
     by_covariance = contrast[:, :, None] * other[:, None, :]
     by_signal = (by_covariance + by_covariance.mT) / 2 * signal
     by_distance = by_signal / np.where(distance > 1e-5, distance, np.inf)
-    by_rate = 2 * np.sum(
-        scaled * (by_distance @ scaled - by_distance.sum(axis=2)[..., None] * scaled), axis=(0, 1)
-    )
+    by_rate = 2 * np.sum(scaled * (by_distance @ scaled - by_distance.sum(axis=2)[..., None] * scaled), axis=(0, 1))
     gradient = np.concatenate([[by_signal.sum(), noise * np.sum(contrast * other)], by_rate])
     pull = (logs - start) / 4
     value = 0.5 * np.sum(error**2 / spread + np.log(spread)) + 0.5 * pull @ (logs - start)

@@ -17,6 +17,8 @@ LOG_NOISE_SD = 2.0
 """Prior standard deviation of the constant in log σ, around the noise of the pilot fit."""
 FLOOR_SHARE = 0.15
 """The least noise, as a share of the typical residual."""
+CEILING_FACTOR = 2.0
+"""The most noise, as a multiple of the noisiest training part's."""
 _CHUNK = 8192
 
 
@@ -40,12 +42,13 @@ class Laplace:
     noise_weights: Normal
     noise_prior: Normal
     left_out: Moments  # each training part as predicted from the others
+    noise_ceiling: float  # on log σ of new parts: an exponential must not be extrapolated
 
     def moments(self, design: Design) -> Moments:
         log_sigma = design.psi @ self.noise_weights.mean + self.noise_weights.variance_of(design.psi)
         return Moments(
             design.offset + design.phi @ self.mean_weights.mean,
-            noise_variance(log_sigma, design.floor),
+            noise_variance(log_sigma, design.floor, self.noise_ceiling),
             self.mean_weights.variance_of(design.phi) + design.leftover,
         )
 
@@ -91,18 +94,13 @@ def fit_laplace(design: Design, y: Floats, noise: Floats, groups: Indices) -> La
     typical = 0.3 / np.sqrt(np.maximum(np.bincount(groups, psi.var(axis=0)), 1.0))[groups]
     sd = np.where(groups == 0, LOG_NOISE_SD, typical)
     v = Normal(
-        start + sd * condition(psi * sd, 0.5 * np.log(noise) - start[0], np.full(len(y), 0.5))[0].mean,
-        np.diag(sd),
+        start + sd * condition(psi * sd, 0.5 * np.log(noise) - start[0], np.full(len(y), 0.5))[0].mean, np.diag(sd)
     )
     for _ in range(ROUNDS):
-        _, mean, variance = condition(
-            design.phi, target, noise_variance(psi @ v.mean, design.floor) + design.leftover
-        )
+        _, mean, variance = condition(design.phi, target, noise_variance(psi @ v.mean, design.floor) + design.leftover)
         for _ in range(3):
             before = v.mean
-            v = _noise_step(
-                psi, (target - mean) ** 2, variance + design.leftover + design.floor, v.mean, start, sd
-            )
+            v = _noise_step(psi, (target - mean) ** 2, variance + design.leftover + design.floor, v.mean, start, sd)
             # MacKay's update, steadied by one weight's worth of the typical variance.
             determined = np.bincount(groups, 1 - np.sum(v.root**2, axis=1) / sd**2)[groups]
             size = np.bincount(groups, (v.mean - start) ** 2)[groups]
@@ -111,7 +109,7 @@ def fit_laplace(design: Design, y: Floats, noise: Floats, groups: Indices) -> La
     noises = noise_variance(psi @ v.mean, design.floor)
     w, mean, variance = condition(design.phi, target, noises + design.leftover)
     left_out = Moments(design.offset + mean, noises, variance + design.leftover)
-    return Laplace(w, v, Normal(start, np.diag(sd)), left_out)
+    return Laplace(w, v, Normal(start, np.diag(sd)), left_out, float(np.max(psi @ v.mean) + np.log(CEILING_FACTOR)))
 
 
 def _noise_step(psi: Floats, squares: Floats, other: Floats, v: Floats, start: Floats, sd: Floats) -> Normal:

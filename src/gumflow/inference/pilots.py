@@ -23,6 +23,5 @@ def fit_pilot(candidate: Candidate, inputs: Inputs, y: Floats, log: bool, seed: 
     if not gap_variance.any():
         return pilot
     return replace(
-        pilot,
-        fitted=candidate.fit(replace(problem, known_variance=gap_variance), np.random.default_rng(seed)),
+        pilot, fitted=candidate.fit(replace(problem, known_variance=gap_variance), np.random.default_rng(seed))
     )

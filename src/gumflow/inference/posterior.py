@@ -53,9 +53,7 @@ def sample_posterior(
     drawn = sample(model, settings, rng, progress)
     z_mean, z_noise = np.split(drawn.z, [len(w.centre)], axis=2)
     # Single precision is far below the Monte Carlo error, and halves the stored model.
-    mean_weights, noise_weights = (
-        draws.astype(np.float32).astype(float) for draws in (w(z_mean), v(z_noise))
-    )
+    mean_weights, noise_weights = (draws.astype(np.float32).astype(float) for draws in (w(z_mean), v(z_noise)))
     return Trace(mean_weights, noise_weights, drawn.statistics, drawn.elbo)
 
 
@@ -70,6 +68,7 @@ def settings_of(pilot: Pilot, settings: Model) -> dict[str, Any]:
             "likelihood": "Normal(f, sigma^2 + leftover), sigma^2 = exp(2 psi.v) + noise_floor",
             "mean_weights": pilot.design.phi.shape[1],
             "noise_weights": pilot.design.psi.shape[1],
+            "noise_ceiling": float(np.exp(2 * pilot.laplace.noise_ceiling)),
             "noise_floor": pilot.design.floor,
             "prior_noise_weights": "Normal(noise_prior_mean, noise_prior_sd)",
             "noise_prior_mean": noise_prior.mean.tolist(),

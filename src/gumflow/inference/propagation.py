@@ -26,7 +26,7 @@ from gumflow.instrument.calibration import Calibration
 from gumflow.instrument.design import Posterior
 from gumflow.instrument.domain import fit_domain
 from gumflow.instrument.encoding import fit_encoder
-from gumflow.instrument.gauge import Gauge, judge
+from gumflow.instrument.gauge import Gauge
 from gumflow.instrument.inputs import Inputs
 from gumflow.instrument.regression import Regression
 from gumflow.plan import Measurand, Plan
@@ -59,13 +59,19 @@ class Propagated:
 
 
 def propagate(
-    dataset: Dataset, plan: Plan, measurand: Measurand, scheme: Scheme, progress: Progress
+    dataset: Dataset,
+    plan: Plan,
+    measurand: Measurand,
+    scheme: Scheme,
+    progress: Progress,
+    reference: tuple[float, float] = (0.0, 0.0),
 ) -> Propagated:
+    """`reference` is the physical gauge's standard uncertainty: its systematic part, and the whole."""
     # Threads go to the folds instead of to BLAS, which also keeps the results apart from the core count.
     pool = ThreadPoolExecutor(min(os.cpu_count() or 1, 5))
     try:
         with threadpool_limits(1):
-            return _propagate(dataset, plan, measurand, scheme, progress, pool)
+            return _propagate(dataset, plan, measurand, scheme, progress, reference, pool)
     finally:
         pool.shutdown(cancel_futures=True)
 
@@ -76,19 +82,17 @@ def _propagate(
     measurand: Measurand,
     scheme: Scheme,
     progress: Progress,
+    reference: tuple[float, float],
     pool: ThreadPoolExecutor,
 ) -> Propagated:
     settings, seed = plan.model, plan.model.seed
     split, sampling, other = np.random.default_rng(seed).spawn(3)
     rules = Rules(
-        plan.coverage,
-        settings.calibration == "conformal",
-        measurand.transform == "log",
-        scheme.kind != "random",
+        plan.coverage, settings.calibration == "conformal", measurand.transform == "log", scheme.kind != "random"
     )
     inputs, y = Inputs.of(dataset.inputs, dataset.schema), dataset.measurands[measurand.column]
 
-    rows = np.flatnonzero(np.isfinite(y))
+    rows = np.flatnonzero(np.isfinite(y))[-(plan.retraining.window or len(y)) :]
     x = fit_encoder(inputs[rows], y[rows]).encode(inputs[rows])
     copies = find_copies(x, y[rows])
     copied_rows, rows, candidates = rows[copies], rows[~copies], propose(x[~copies], settings)
@@ -98,11 +102,10 @@ def _propagate(
     fitted = rows[~gross[rows]]
 
     screened = rows[np.linspace(0, len(rows) - 1, min(len(rows), MAX_VALIDATED)).round().astype(int)]
-    folds = make_folds(
-        scheme.kind, len(screened), None if dataset.groups is None else dataset.groups[screened], split
-    )
+    folds = make_folds(scheme.kind, len(screened), None if dataset.groups is None else dataset.groups[screened], split)
     progress(
-        f"validating {len(candidates)} candidate{'s' * (len(candidates) > 1)}, {scheme.kind} in {len(folds.held_out())} folds"
+        f"validating {len(candidates)} candidate{'s' * (len(candidates) > 1)}, "
+        f"{scheme.kind} in {len(folds.held_out())} folds"
     )
     running = try_out(candidates, inputs[screened], y[screened], gross[screened], folds, rules, seed, pool)
     # With one candidate the final fit need not wait, and keeps a core busy that the folds leave idle.
@@ -115,12 +118,10 @@ def _propagate(
     for trial in running:
         progress(f"  {trial.candidate.name}: RMSE {trial.scores['rmse']:.3g}, NLL {trial.scores['nll']:.3f}")
         trials.append(trial)
-    chosen = min(trials, key=lambda trial: np.nan_to_num(trial.scores["nll"], nan=np.inf))
+    chosen = min(trials, key=lambda trial: trial.loss)
 
     progress(f"fitting {chosen.candidate.name} to {len(fitted):,} parts by {settings.method}")
-    pilot = (
-        early.result() if early else fit_pilot(chosen.candidate, inputs[fitted], y[fitted], rules.log, seed)
-    )
+    pilot = early.result() if early else fit_pilot(chosen.candidate, inputs[fitted], y[fitted], rules.log, seed)
     trace = sample_posterior(pilot.fitted, pilot.scale.standardise(y[fitted]), settings, sampling, progress)
     regression = Regression(pilot.encoder, pilot.scale, pilot.fitted.posterior(*trace.pooled()))
     some = inputs[other.permutation(fitted)[:_COMPARED_PARTS]]
@@ -133,19 +134,22 @@ def _propagate(
     calibration = rules.calibrate(scored.predictions, kept)
     transfer = _transfer(pilot, regression, some)
     mean_errors = _mean_errors(y[screened], gross[screened], folds)
+    drivers = assessment.drivers(regression, inputs[fitted], other)
+    varying = [inputs.number_names[j] for j in regression.encoder.varying]
     gauge = Gauge(
         measurand.model_copy(update={"unit": measurand.unit or dataset.units.get(measurand.column)}),
         plan.coverage,
         plan.decision,
+        *reference,
         regression,
         replace(calibration, scale=calibration.scale * transfer) if rules.conformal else None,
         fit_domain(inputs[fitted], _domain_folds(len(fitted), rules.ordered, other), other),
         tuple(gate.refusals(diagnostics.problems, scored, mean_errors, plan.coverage)),
+        float(calibration.scale * np.median(scored.predictions.u)),
+        np.argsort([-drivers[name] for name in varying], kind="stable"),
     )
     moments = regression.moments(some)
-    metrics = (
-        chosen.scores | diagnostics.figures | assessment.baselines(y[validated][kept], mean_errors[kept])
-    )
+    metrics = chosen.scores | diagnostics.figures | assessment.baselines(y[validated][kept], mean_errors[kept])
     metrics |= _in_use(gauge, chosen, calibration) | {
         "scale": gauge.scale,
         "pilot_to_posterior_u": transfer,
@@ -160,10 +164,9 @@ def _propagate(
         chosen,
         trace,
         diagnostics,
-        settings_of(pilot.fitted, settings)
-        | {"candidate": chosen.candidate.name, "family": chosen.candidate.family},
+        settings_of(pilot.fitted, settings) | {"candidate": chosen.candidate.name, "family": chosen.candidate.family},
         metrics,
-        assessment.drivers(regression, inputs[fitted], other),
+        drivers,
         assessment.conditional_coverage(scored, inputs[validated]),
         fitted,
         validated,
@@ -197,10 +200,10 @@ def _in_use(gauge: Gauge, trial: Trial, calibration: Calibration) -> dict[str, f
     """The typical result, and the share of each decision, had the validation parts been measured."""
     value, u = trial.scored.predictions.value, trial.scored.predictions.u
     distribution = calibration.distribution(value, u, gauge.regression.scale.log, gauge.u_reference)
-    low, high = (distribution.quantile((1 + side * gauge.coverage) / 2) for side in (-1, 1))
-    p_conform, decisions = judge(gauge.measurand, gauge.rule, distribution, value, low, high)
+    low, high = distribution.interval(gauge.coverage)
+    p_conform, decisions = gauge.judge(distribution, value, low, high)
     typical = {
         "typical_u": float(np.median(np.hypot(calibration.scale * u, gauge.u_reference))),
         "typical_expanded_u": float(np.median(high - low) / 2),
     }
-    return typical if np.isnan(p_conform).all() else typical | assessment.decision_shares(decisions)
+    return typical if np.isnan(p_conform).all() else typical | assessment.decision_shares(decisions, p_conform)

@@ -32,13 +32,9 @@ class Sample:
     elbo: Floats | None = None  # ADVI: per step
 
 
-def sample(
-    model: pm.Model, settings: Model, rng: np.random.Generator, progress: Callable[[str], None]
-) -> Sample:
+def sample(model: pm.Model, settings: Model, rng: np.random.Generator, progress: Callable[[str], None]) -> Sample:
     """Draw from a model with one free vector `z`, whose posterior is roughly standard normal."""
-    total = (
-        settings.chains * (settings.tune + settings.draws) if settings.method == "nuts" else settings.steps
-    )
+    total = settings.chains * (settings.tune + settings.draws) if settings.method == "nuts" else settings.steps
     done, told = 0, time.monotonic()
 
     def tick() -> None:
@@ -54,11 +50,7 @@ def sample(
 def constants_of(settings: Model) -> dict[str, Any]:
     if settings.method == "nuts":
         return {"sampler": "nutpie", "target_accept": TARGET_ACCEPT, "max_tree_depth": MAX_DEPTH}
-    return {
-        "optimiser": "Adam",
-        "learning_rate": LEARNING_RATE,
-        "covariance_learning_rate": COVARIANCE_LEARNING_RATE,
-    }
+    return {"optimiser": "Adam", "learning_rate": LEARNING_RATE, "covariance_learning_rate": COVARIANCE_LEARNING_RATE}
 
 
 def _nuts(model: pm.Model, settings: Model, rng: np.random.Generator, tick: Callable[[], None]) -> Sample:
@@ -106,9 +98,7 @@ def _nuts(model: pm.Model, settings: Model, rng: np.random.Generator, tick: Call
 def _advi(model: pm.Model, settings: Model, rng: np.random.Generator, tick: Callable[[], None]) -> Sample:
     size, full_rank = _size(model), settings.method == "fullrank_advi"
     inference = (pm.FullRankADVI if full_rank else pm.ADVI)(model=model, random_seed=int(rng.integers(2**32)))
-    mean, spread = (
-        inference.approx.groups[0].shared_params[name] for name in ("mu", "L_tril" if full_rank else "rho")
-    )
+    mean, spread = (inference.approx.groups[0].shared_params[name] for name in ("mu", "L_tril" if full_rank else "rho"))
     # PyMC keeps a triangle of the covariance's root, or its diagonal, with the diagonal under a softplus.
     rows, columns = np.tril_indices(size) if full_rank else np.diag_indices(size)
     on_diagonal = rows == columns
@@ -127,9 +117,7 @@ def _advi(model: pm.Model, settings: Model, rng: np.random.Generator, tick: Call
             updates |= pm.adam([gradient], [parameter], learning_rate=pace * pt.as_tensor(rates[parameter]))
         return updates
 
-    step = inference.objective.step_function(
-        obj_optimizer=adam, score=True, compile_kwargs={"mode": _BACKEND}
-    )
+    step = inference.objective.step_function(obj_optimizer=adam, score=True, compile_kwargs={"mode": _BACKEND})
     elbo, averaged = np.empty(settings.steps), []
     for index in range(settings.steps):
         # Steady in the second half, where a falling rate would pass for a rising ELBO.
@@ -142,9 +130,7 @@ def _advi(model: pm.Model, settings: Model, rng: np.random.Generator, tick: Call
     centre, entries = np.split(np.mean(averaged, axis=0), [size])
     root = np.zeros((size, size))
     root[rows, columns] = np.where(on_diagonal, np.logaddexp(0, entries), entries)
-    return Sample(
-        centre + rng.standard_normal((1, settings.chains * settings.draws, size)) @ root.T, {}, elbo
-    )
+    return Sample(centre + rng.standard_normal((1, settings.chains * settings.draws, size)) @ root.T, {}, elbo)
 
 
 def _size(model: pm.Model) -> int:

@@ -75,7 +75,7 @@ def score(predictions: Predictions, rules: Rules) -> Scored:
         calibration = rules.calibrate(predictions, ~rows & ~predictions.gross)
         distribution = calibration.distribution(predictions.value[rows], predictions.u[rows], rules.log)
         u[rows] = calibration.scale * predictions.u[rows]
-        low[rows], high[rows] = (distribution.quantile((1 + side * rules.coverage) / 2) for side in (-1, 1))
+        low[rows], high[rows] = distribution.interval(rules.coverage)
         log_density[rows] = distribution.log_density(predictions.y[rows])
         quantiles[rows] = np.column_stack([distribution.quantile(p) for p in PROBABILITIES])
     return Scored(predictions, u, low, high, log_density, quantiles)

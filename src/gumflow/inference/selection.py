@@ -18,11 +18,7 @@ from gumflow.plan import Model
 
 _Proposer = Callable[[Floats], list[Candidate]]
 
-FAMILIES: dict[str, _Proposer] = {
-    "gp": gp.gp_candidates,
-    "linear": gp.linear_candidates,
-    "bnn": bnn.candidates,
-}
+FAMILIES: dict[str, _Proposer] = {"gp": gp.gp_candidates, "linear": gp.linear_candidates, "bnn": bnn.candidates}
 
 
 @dataclass(frozen=True)
@@ -31,14 +27,16 @@ class Trial:
     scored: Scored
     scores: dict[str, float]
 
+    @property
+    def loss(self) -> float:
+        """The NLL judges ordinary parts, and the interval score the hard ones. Both are in nats here."""
+        loss = self.scores["nll"] + np.log(self.scores["interval_score"])
+        return float(np.nan_to_num(loss, nan=np.inf))
+
 
 def propose(x: Floats, settings: Model) -> list[Candidate]:
     """The candidates that suit these encoded inputs, cut to the budget: each family's first, then the rest."""
-    proposers = (
-        [*FAMILIES.values(), gp.tilted_candidates]
-        if settings.family == "auto"
-        else [FAMILIES[settings.family]]
-    )
+    proposers = [*FAMILIES.values(), gp.tilted_candidates] if settings.family == "auto" else [FAMILIES[settings.family]]
     ranked = [(rank, candidate) for proposer in proposers for rank, candidate in enumerate(proposer(x))]
     return [candidate for _, candidate in sorted(ranked, key=lambda pair: pair[0])][: settings.budget]
 
@@ -57,9 +55,7 @@ def try_out(
 
     def predict(candidate: Candidate, held: int) -> Moments:
         training = folds.training(held) & ~gross
-        return fit_pilot(candidate, inputs[training], y[training], rules.log, seed).moments(
-            inputs[folds.fold == held]
-        )
+        return fit_pilot(candidate, inputs[training], y[training], rules.log, seed).moments(inputs[folds.fold == held])
 
     jobs = [[pool.submit(predict, candidate, held) for held in folds.held_out()] for candidate in candidates]
     validated = folds.fold >= 0

@@ -84,10 +84,7 @@ def _best_warp(column: Floats) -> tuple[float, float]:
     pivots = np.repeat([values[0], median, values[-1]], 4)
     softness = np.tile([0.03, 0.1, 0.3, 1.0], 3) * (high - low)
     scaled = (values[:, None] - pivots) / softness
-    gain = (
-        np.log(values.std() / np.arcsinh(scaled).std(axis=0) / softness)
-        - np.log1p(scaled**2).mean(axis=0) / 2
-    )
+    gain = np.log(values.std() / np.arcsinh(scaled).std(axis=0) / softness) - np.log1p(scaled**2).mean(axis=0) / 2
     best = int(gain.argmax())
     if gain[best] < 0.05 + 2 / len(values):
         return 0.0, _STRAIGHT

@@ -84,11 +84,7 @@ class Basis:
             offset, unknown = detail
             leftover = unknown * np.maximum(leftover, self.neighbours.variance)
         return Design(
-            phi,
-            self.noise(self.mean.kernel.effects.view.bounded(s), pilot),
-            offset,
-            leftover,
-            self.noise.floor,
+            phi, self.noise(self.mean.kernel.effects.view.bounded(s), pilot), offset, leftover, self.noise.floor
         )
 
     @cached_property
@@ -104,6 +100,7 @@ class BasisPosterior:
     basis: Basis
     mean_weights: Floats  # (draws, weights)
     noise_weights: Floats
+    noise_ceiling: float
 
     def centre(self, x: Floats) -> Floats:
         return self.basis.centre(x)
@@ -111,7 +108,9 @@ class BasisPosterior:
     def draws(self, x: Floats) -> Draws:
         design = self.basis.design(x)
         f = design.offset[:, None] + design.phi @ self.mean_weights.T
-        return Draws(f, noise_variance(design.psi @ self.noise_weights.T, design.floor), design.leftover)
+        return Draws(
+            f, noise_variance(design.psi @ self.noise_weights.T, design.floor, self.noise_ceiling), design.leftover
+        )
 
     def moments(self, x: Floats) -> Moments:
         """Equal to the moments of `draws`, without a pass over the draws of f."""
@@ -119,7 +118,7 @@ class BasisPosterior:
         design = basis.design(x)
         return Moments(
             design.offset + design.phi @ mean,
-            noise_variance(design.psi @ self.noise_weights.T, design.floor).mean(axis=1),
+            noise_variance(design.psi @ self.noise_weights.T, design.floor, self.noise_ceiling).mean(axis=1),
             design.phi**2 @ variance + design.leftover,
         )
 

@@ -24,8 +24,8 @@ class Calibration:
     scale: float = 1.0
     shape: Shape = Shape()
 
-    def distribution(self, value: Floats, u: Floats, log: bool, u_reference: float = 0.0) -> Mixture:
-        return self.shape.around(value, self.scale * u, log, u_reference)
+    def distribution(self, value: Floats, u: Floats, log: bool, u_normal: Floats | float = 0.0) -> Mixture:
+        return self.shape.around(value, self.scale * u, log, u_normal)
 
 
 def calibrate(y: Floats, value: Floats, u: Floats, coverage: float, log: bool, ordered: bool) -> Calibration:
@@ -48,12 +48,12 @@ def calibrate(y: Floats, value: Floats, u: Floats, coverage: float, log: bool, o
     reaches = np.array([shape.quantile(level) for shape in SHAPES])
     scales = np.maximum(least, quantile / reaches)
     excess = np.log(scales * reaches / max(quantile, 1e-6 * rms))
-    index = int(np.argmax(_mean_log_density(z, scales) - _EXCESS_COST * excess))
+    merit = _mean_log_density(z, scales) - _EXCESS_COST * excess
+    # A stray part would fit under any u, however large, so u may not grow beyond need.
+    index = int(np.argmax(np.where(scales <= 1.1 * scales.min(), merit, -np.inf)))
     best = Calibration(float(scales[index]), SHAPES[index])
     # The shape in logarithms only approximates the final one, so count again with that.
-    while (
-        log and _covered(best.distribution(value, u, log), y, level) < min(rank, len(z)) and best.scale < 1e3
-    ):
+    while log and _covered(best.distribution(value, u, log), y, level) < min(rank, len(z)) and best.scale < 1e3:
         best = Calibration(best.scale * 1.02, best.shape)
     return best
 

@@ -59,5 +59,6 @@ class Posterior(Fitted, Protocol):
     def draws(self, x: Floats) -> Draws: ...
 
 
-def noise_variance(log_sigma: Floats, floor: float) -> Floats:
-    return np.exp(2 * np.minimum(log_sigma, 5.0)) + floor
+def noise_variance(log_sigma: Floats, floor: float, ceiling: float = 5.0) -> Floats:
+    """σ², with log σ held below `ceiling`."""
+    return np.exp(2 * np.minimum(log_sigma, ceiling)) + floor

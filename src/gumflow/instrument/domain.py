@@ -85,19 +85,14 @@ class Domain:
                 if label not in known:
                     yield (
                         row,
-                        f"{name} = {label[:40]!r} was not seen in training"
-                        if label
-                        else f"no value for {name}",
+                        f"{name} = {label[:40]!r} was not seen in training" if label else f"no value for {name}",
                     )
 
     def _combinations(self, inputs: Inputs) -> Iterator[tuple[int, str]]:
         if self.combinations:
             for row, labels in enumerate(inputs.labels):
                 if tuple(labels) not in self._known_combinations:
-                    yield (
-                        row,
-                        f"this combination of {listing(inputs.label_names, 4)} was not seen in training",
-                    )
+                    yield (row, f"this combination of {listing(inputs.label_names, 4)} was not seen in training")
         x, names = self.cloud.encoder.encode(inputs), inputs.number_names + inputs.label_names
         owners = self.cloud.encoder.owners(inputs)
         for (distance, shares), most in (
@@ -125,10 +120,7 @@ def fit_domain(inputs: Inputs, fold: Indices, rng: np.random.Generator) -> Domai
     for held in folds:
         cloud = _cloud(inputs[fold != held], rng)
         parts = inputs[rng.permutation(np.flatnonzero(fold == held))[: _THRESHOLD_PARTS // len(folds)]]
-        x, overshoot = (
-            cloud.encoder.encode(parts),
-            np.fmax.reduce(cloud.overshoot(parts.numbers), axis=1, initial=0),
-        )
+        x, overshoot = (cloud.encoder.encode(parts), np.fmax.reduce(cloud.overshoot(parts.numbers), axis=1, initial=0))
         distances.append([np.minimum(overshoot, 1e6), cloud.oddness(x)[0], cloud.remoteness(x)[0]])
     overshoots, oddness, remoteness = np.hstack(distances)
     missing, combinations = np.isnan(inputs.numbers), Counter(map(tuple, inputs.labels))

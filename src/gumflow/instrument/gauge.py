@@ -1,14 +1,14 @@
-"""The virtual gauge for one measurand: from process data to result and decision."""
+"""The virtual gauge for one measurand: from process data to result and conformity decision."""
 
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from gumflow.arrays import Floats
-from gumflow.gum.conformity import INSPECT, Evidence, decide
+from gumflow.arrays import Floats, Indices
+from gumflow.gum.conformity import Evidence, decide
 from gumflow.gum.mixture import Mixture
 from gumflow.instrument.calibration import Calibration
+from gumflow.instrument.correction import Correction, Feedback
 from gumflow.instrument.design import Moments, Posterior
 from gumflow.instrument.domain import Domain
 from gumflow.instrument.inputs import Inputs
@@ -31,14 +31,6 @@ NUMBERS = (
     "p_conform",
 )
 UNDECIDED = -1
-UNPROVEN = "conformity is not proven either way"
-
-
-@dataclass(frozen=True)
-class Readings:
-    numbers: Floats  # (NUMBERS, parts)
-    decisions: Any  # positions in DECISIONS, or UNDECIDED
-    objections: dict[int, str]  # why a part is out of domain
 
 
 @dataclass(frozen=True)
@@ -46,66 +38,76 @@ class Gauge:
     measurand: Measurand
     coverage: float
     rule: Decision
+    u_reference: float
+    u_physical: float  # of one physical measurement, repeatability included where the plan gives a budget
     regression: Regression[Posterior]
     calibration: Calibration | None
     domain: Domain
-    refusals: tuple[str, ...]  # why the release gate refused it; then it decides only `inspect`
+    refusals: tuple[str, ...]  # why the release gate refused it
+    typical_u: float  # in validation, without the reference
+    drivers: Indices  # the encoder's varying numbers, most influential first
 
     @property
     def scale(self) -> float:
         return self.calibration.scale if self.calibration else 1.0
 
-    @property
-    def u_reference(self) -> float:
-        return self.measurand.reference.u if self.measurand.reference else 0.0
-
-    def distribution(self, inputs: Inputs) -> tuple[Moments, Mixture]:
-        """The posterior's moments, and the one distribution that interval, CDF and decision come from."""
-        moments, log = self.regression.moments(inputs), self.regression.scale.log
-        if self.calibration is None and not log:
-            return moments, posterior_predictive(self.regression, inputs, self.u_reference)
-        calibration = self.calibration or Calibration()
-        return moments, calibration.distribution(
-            moments.mean, np.sqrt(moments.variance), log, self.u_reference
+    def distribution(
+        self, inputs: Inputs, feedback: Feedback | None = None, first: int = 0
+    ) -> tuple[Moments, Correction, Mixture]:
+        """The posterior's moments, their correction, and the one distribution that all else comes from."""
+        moments, log, none = self.regression.moments(inputs), self.regression.scale.log, np.zeros(len(inputs))
+        correction = (
+            feedback.correction(inputs.numbers, moments.mean, first) if feedback else Correction(none, none, 1.0)
         )
+        value, added = moments.mean + correction.bias, np.hypot(correction.u_drift, self.u_reference)
+        if self.calibration is None and not log:
+            plain = posterior_predictive(self.regression, inputs)
+            locations = value[:, None] + correction.scale * (plain.locations - moments.mean[:, None])
+            return (
+                moments,
+                correction,
+                Mixture(locations, np.hypot(correction.scale * plain.spreads, added[:, None]), plain.weights),
+            )
+        u = correction.scale * np.sqrt(moments.variance)
+        return moments, correction, (self.calibration or Calibration()).distribution(value, u, log, added)
 
-    def read(self, inputs: Inputs) -> Readings:
-        moments, distribution = self.distribution(inputs)
-        scale = self.scale
-        u = np.sqrt(scale**2 * moments.variance + self.u_reference**2)
-        low, high = (distribution.quantile((1 + side * self.coverage) / 2) for side in (-1, 1))
+    def read(self, inputs: Inputs, feedback: Feedback | None = None, first: int = 0) -> tuple[Floats, Indices]:
+        """The NUMBERS (numbers, parts), and each part's decision by the rule alone."""
+        moments, correction, distribution = self.distribution(inputs, feedback, first)
+        value, scale = moments.mean + correction.bias, self.scale * correction.scale
+        u = np.sqrt(scale**2 * moments.variance + correction.u_drift**2 + self.u_reference**2)
+        low, high = distribution.interval(self.coverage)
+        p_conform, decisions = self.judge(distribution, value, low, high)
         columns: dict[str, Floats | float] = {
-            "value": moments.mean,
+            "value": value,
             "u": u,
             "u_aleatoric": np.sqrt(moments.aleatoric),
             "u_epistemic": np.sqrt(moments.epistemic),
             "scale": scale,
-            "u_drift": 0.0,
-            "bias_correction": 0.0,
+            "u_drift": correction.u_drift,
+            "bias_correction": correction.bias,
             "u_reference": self.u_reference,
             "k": (high - low) / (2 * u),
             "expanded_u": (high - low) / 2,
             "interval_low": low,
             "interval_high": high,
+            "p_conform": p_conform,
         }
-        columns["p_conform"], decisions = judge(
-            self.measurand, self.rule, distribution, moments.mean, low, high
-        )
         numbers = np.empty((len(NUMBERS), len(inputs)))
         for row, name in zip(numbers, NUMBERS, strict=True):
             row[:] = columns[name]
-        objections = self.domain.objections(inputs)
-        decisions[slice(None) if self.refusals else list(objections)] = INSPECT
-        return Readings(numbers, decisions, objections)
+        return numbers, decisions
 
+    def judge(self, distribution: Mixture, value: Floats, low: Floats, high: Floats) -> tuple[Floats, Indices]:
+        """Conformance probability and decision; NaN and UNDECIDED where there are no limits."""
+        lower, upper = self.measurand.limits
+        if np.isinf(lower) and np.isinf(upper):
+            return np.full(len(value), np.nan), np.full(len(value), UNDECIDED)
+        evidence = Evidence(lower, upper, value, low, high, distribution.below(lower), distribution.above(upper))
+        return evidence.p_conform, decide(evidence, self.rule.rule, self.rule.probability)
 
-def judge(
-    measurand: Measurand, rule: Decision, distribution: Mixture, value: Floats, low: Floats, high: Floats
-) -> tuple[Floats, Any]:
-    """Conformance probability and decision; NaN and UNDECIDED where there are no limits."""
-    lower, upper = measurand.lower_limit, measurand.upper_limit
-    if lower is None and upper is None:
-        return np.full(len(value), np.nan), np.full(len(value), UNDECIDED)
-    lower, upper = -np.inf if lower is None else lower, np.inf if upper is None else upper
-    evidence = Evidence(lower, upper, value, low, high, distribution.below(lower), distribution.above(upper))
-    return evidence.p_conform, decide(evidence, rule.rule, rule.probability)
+    def judge_physical(self, value: Floats, u: float) -> Indices:
+        """The same rule for physical values of uncertainty u. Where that is unknown, the value alone decides."""
+        distribution = Mixture(value[:, None], np.full((len(value), 1), u or 1.0), np.ones(1))
+        gauge = self if u else replace(self, rule=Decision(rule="simple"))
+        return gauge.judge(distribution, value, *distribution.interval(self.coverage))[1]

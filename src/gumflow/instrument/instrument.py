@@ -1,7 +1,7 @@
 """A trained model version: all its gauges, and the result table."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -13,14 +13,15 @@ from gumflow.arrays import Floats
 from gumflow.data.parts import Parts
 from gumflow.data.schema import Schema
 from gumflow.gum.conformity import DECISIONS, INSPECT
-from gumflow.instrument.gauge import NUMBERS, UNPROVEN, Gauge
+from gumflow.instrument.correction import Feedback
+from gumflow.instrument.gauge import NUMBERS, Gauge
 from gumflow.instrument.inputs import Inputs
 from gumflow.instrument.regression import CHUNK
+from gumflow.instrument.sampling import REASONS, Cause, audit_sample
+from gumflow.plan import Monitoring
 
 COLUMNS = pd.Index(["part_id", "measurand", "unit", "model", *NUMBERS, "decision", "in_domain", "reason"])
-CDF_PROBABILITIES = np.array(
-    [0.001, 0.005, *np.round(np.arange(0.01, 0.995, 0.01), 2), 0.025, 0.975, 0.995, 0.999]
-)
+CDF_PROBABILITIES = np.array([0.001, 0.005, *np.round(np.arange(0.01, 0.995, 0.01), 2), 0.025, 0.975, 0.995, 0.999])
 CDF_PROBABILITIES.sort()
 
 _TEXT = pd.api.types.pandas_dtype("str")
@@ -34,32 +35,37 @@ class Instrument:
     version: int
     schema: Schema
     gauges: tuple[Gauge, ...]
+    monitoring: Monitoring = field(default_factory=Monitoring)
 
     @property
     def label(self) -> str:
         return f"{self.name}/{self.version}"
 
-    def measure(self, parts: Parts) -> pd.DataFrame:
-        """One row per part and measurand, in the order of the parts."""
+    def measure(self, parts: Parts, feedback: Mapping[str, Feedback] = {}, first: int = 0) -> pd.DataFrame:
+        """One row per part and measurand, in the order of the parts.
+
+        `first` is the number of parts that this version has measured before, which only feedback needs.
+        """
         count, each = len(parts.ids), len(self.gauges)
         numbers = np.empty((len(NUMBERS), count, each))
         decisions = np.empty((count, each), np.int8)
-        in_domain = np.ones((count, each), bool)
-        reasons = np.full((count, each), "", object)
+        objections: dict[tuple[int, int], str] = {}
         for rows, inputs in self._chunks(parts):
-            for column, gauge in enumerate(self.gauges):
-                readings = gauge.read(inputs)
-                numbers[:, rows, column], decisions[rows, column] = readings.numbers, readings.decisions
-                for row, objection in readings.objections.items():
-                    in_domain[rows.start + row, column], reasons[rows.start + row, column] = False, objection
-        for row, problem in parts.problems.items():
-            decisions[row], in_domain[row], reasons[row] = INSPECT, False, problem
-        for column, gauge in enumerate(self.gauges):
-            own, familiar = reasons[:, column], in_domain[:, column]
-            refused = "the model was not released"
-            own[familiar & (decisions[:, column] == INSPECT)] = refused if gauge.refusals else UNPROVEN
-            if gauge.refusals:
-                own[~familiar] = f"{refused}; " + own[~familiar]
+            for at, gauge in enumerate(self.gauges):
+                own = feedback.get(gauge.measurand.column)
+                numbers[:, rows, at], decisions[rows, at] = gauge.read(inputs, own, first + rows.start)
+                objections |= {(rows.start + row, at): text for row, text in gauge.domain.objections(inputs).items()}
+        objections |= {(row, at): text for row, text in parts.problems.items() for at in range(each)}
+
+        causes = (decisions == INSPECT) * np.int8(Cause.UNPROVEN)
+        causes[audit_sample(parts, self.name, self.gauges[0].rule.audit_share)] += np.int8(Cause.AUDIT)
+        for at, gauge in enumerate(self.gauges):
+            own = feedback.get(gauge.measurand.column)
+            causes[:, at] += np.int8(Cause.REFUSED * bool(gauge.refusals) + Cause.INVALID * bool(own and own.invalid))
+        reasons, in_domain = REASONS[causes], np.ones((count, each), bool)
+        for cell, text in objections.items():
+            in_domain[cell], reasons[cell] = False, "; ".join(filter(None, [text, reasons[cell]]))
+        decisions[(causes > 0) | ~in_domain] = INSPECT
 
         which = np.tile(np.arange(each), count)
         columns = {
@@ -78,16 +84,14 @@ class Instrument:
         ]
         return create_dataframe_from_blocks(blocks, pd.RangeIndex(count * each), COLUMNS)
 
-    def cdf(self, parts: Parts) -> pd.DataFrame:
+    def cdf(self, parts: Parts, feedback: Mapping[str, Feedback] = {}, first: int = 0) -> pd.DataFrame:
         """Each part's distribution function: the `value` at each of CDF_PROBABILITIES."""
         values = np.empty((len(parts.ids), len(self.gauges), len(CDF_PROBABILITIES)))
         for rows, inputs in self._chunks(parts):
             for column, gauge in enumerate(self.gauges):
-                distribution = gauge.distribution(inputs)[1]
+                distribution = gauge.distribution(inputs, feedback.get(gauge.measurand.column), first + rows.start)[2]
                 values[rows, column] = np.column_stack([distribution.quantile(p) for p in CDF_PROBABILITIES])
-        return cdf_table(
-            parts.ids, [gauge.measurand.column for gauge in self.gauges], CDF_PROBABILITIES, values
-        )
+        return cdf_table(parts.ids, [gauge.measurand.column for gauge in self.gauges], CDF_PROBABILITIES, values)
 
     def _chunks(self, parts: Parts) -> Iterator[tuple[slice, Inputs]]:
         step = 32 * CHUNK
@@ -115,6 +119,4 @@ def _text(words: Any, positions: Any = None) -> Any:
     if positions is not None and len(positions) < 100:
         words, positions = [words[position] for position in positions], None
     cells = pa.array(words, pa.large_string())
-    return _TEXT.construct_array_type()(
-        cells if positions is None else cells.take(positions % len(cells)), dtype=_TEXT
-    )
+    return _TEXT.construct_array_type()(cells if positions is None else cells.take(positions % len(cells)), dtype=_TEXT)

@@ -55,6 +55,7 @@ class NetworkPosterior:
     network: Network
     mean_weights: Floats  # (draws, weights)
     noise_weights: Floats
+    noise_ceiling: float
 
     def centre(self, x: Floats) -> Floats:
         return self.network.forward(self.network.layer_inputs(x), self.mean_weights.mean(axis=0))[0]
@@ -68,7 +69,7 @@ class NetworkPosterior:
             mean, hidden = self.network.forward(s, w)
             f.append(mean)
             log_sigma.append(v[0] + squash(hidden) @ v[1:])
-        noise = noise_variance(np.transpose(log_sigma), self.network.floor)
+        noise = noise_variance(np.transpose(log_sigma), self.network.floor, self.noise_ceiling)
         return Draws(np.transpose(f), noise, np.zeros(len(x)))
 
     def moments(self, x: Floats) -> Moments:

@@ -37,14 +37,10 @@ class Regression(Generic[F]):
         return self.encoder.gap_variance(inputs, x, self.fitted.centre)
 
 
-def posterior_predictive(regression: Regression[Posterior], inputs: Inputs, u_reference: float) -> Mixture:
+def posterior_predictive(regression: Regression[Posterior], inputs: Inputs) -> Mixture:
     """The paper's plain result: Normal(f, σ²) averaged over the posterior draws."""
     x, scale = regression.encoder.encode(inputs), regression.scale
     draws = regression.fitted.draws(x)
-    variances = scale.spread**2 * (
-        draws.noise + (draws.leftover + regression.gap_variance(inputs, x))[:, None]
-    )
+    variances = scale.spread**2 * (draws.noise + (draws.leftover + regression.gap_variance(inputs, x))[:, None])
     count = draws.f.shape[1]
-    return Mixture(
-        scale.centre + scale.spread * draws.f, np.sqrt(variances + u_reference**2), np.full(count, 1 / count)
-    )
+    return Mixture(scale.centre + scale.spread * draws.f, np.sqrt(variances), np.full(count, 1 / count))

@@ -32,6 +32,4 @@ class Scale:
         # Bounded only so that a part absurdly far from the data gets a huge u instead of infinity.
         aleatoric, epistemic = np.minimum(aleatoric, 25), np.minimum(epistemic, 25)
         value = np.exp(np.clip(mean, self.centre - 50, self.centre + 50) + (aleatoric + epistemic) / 2)
-        return Moments(
-            value, value**2 * np.exp(epistemic) * np.expm1(aleatoric), value**2 * np.expm1(epistemic)
-        )
+        return Moments(value, value**2 * np.exp(epistemic) * np.expm1(aleatoric), value**2 * np.expm1(epistemic))

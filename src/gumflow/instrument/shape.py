@@ -32,13 +32,15 @@ class Shape:
     def quantile(self, p: float) -> float:
         return _quantile(self, p)
 
-    def around(self, value: Floats, u: Floats, log: bool = False, u_normal: float = 0.0) -> Mixture:
+    def around(self, value: Floats, u: Floats, log: bool = False, u_normal: Floats | float = 0.0) -> Mixture:
         """The distribution with mean `value` and variance u² + u_normal². With `log` it is log-normal."""
-        spreads = np.hypot(u[:, None] * self.ratios(), u_normal) if u_normal else u[:, None] * self.ratios()
+        spreads, widened = u[:, None] * self.ratios(), np.any(u_normal)
+        if widened:
+            spreads = np.hypot(spreads, np.reshape(u_normal, (-1, 1)))
         if log:
             variances = np.log1p((spreads / value[:, None]) ** 2)
             return Mixture(np.log(value)[:, None] - variances / 2, np.sqrt(variances), WEIGHTS, log=True)
-        if u_normal:
+        if widened:
             return Mixture(value[:, None], spreads, WEIGHTS)
         return _Alike(value[:, None], spreads, WEIGHTS, shape=self)
 

@@ -25,7 +25,7 @@ from gumflow.instrument.scale import Scale
 from gumflow.instrument.scatter import Scatter
 from gumflow.instrument.shape import Shape
 from gumflow.instrument.view import View
-from gumflow.plan import Decision, Measurand
+from gumflow.plan import Decision, Measurand, Monitoring
 
 FORMAT = 1
 STRUCTURE, ARRAYS = "instrument.json", "instrument.nc"
@@ -34,7 +34,7 @@ STRUCTURE, ARRAYS = "instrument.json", "instrument.nc"
 _TYPES: dict[str, type] = {
     kind.__name__: kind
     for kinds in (
-        (Instrument, Schema, Gauge, Measurand, Decision, Calibration, Shape, Domain, Cloud),
+        (Instrument, Schema, Gauge, Measurand, Decision, Monitoring, Calibration, Shape, Domain, Cloud),
         (Regression, Encoder, Scatter, Scale, View),
         (BasisPosterior, Basis, MeanBasis, NoiseBasis, Neighbours, Kernel, Effects, Interaction),
         (NetworkPosterior, Network),
@@ -68,9 +68,7 @@ def load(folder: Path) -> Instrument:
 
 def require_format(what: str, found: int, known: int) -> None:
     if found > known:
-        raise InputError(
-            f"This {what} has format {found}, and this gumflow reads up to {known}. Upgrade gumflow."
-        )
+        raise InputError(f"This {what} has format {found}, and this gumflow reads up to {known}. Upgrade gumflow.")
 
 
 def _compact(array: Any) -> Any:

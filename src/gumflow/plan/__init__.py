@@ -2,6 +2,17 @@
 
 from gumflow.plan.data import Data, Source
 from gumflow.plan.loading import load_plan, plan_as_yaml
-from gumflow.plan.plan import Decision, Measurand, Method, Model, Plan
+from gumflow.plan.plan import Decision, Measurand, Method, Model, Monitoring, Plan
 
-__all__ = ["Data", "Decision", "Measurand", "Method", "Model", "Plan", "Source", "load_plan", "plan_as_yaml"]
+__all__ = [
+    "Data",
+    "Decision",
+    "Measurand",
+    "Method",
+    "Model",
+    "Monitoring",
+    "Plan",
+    "Source",
+    "load_plan",
+    "plan_as_yaml",
+]

@@ -1,12 +1,14 @@
 """The plan: what is measured, from which data, by which model, and how parts are decided."""
 
+import math
 import re
+import zoneinfo
 from typing import Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
 from gumflow.plan.data import Data
-from gumflow.plan.section import Section
+from gumflow.plan.section import PlanPath, Section
 
 NAME = re.compile(r"\w[\w.-]{0,99}")
 
@@ -16,7 +18,15 @@ Method = Literal["nuts", "advi", "fullrank_advi"]
 class Reference(Section):
     """The gauge that measured the training parts."""
 
-    u: float = Field(ge=0, description="Standard uncertainty of its systematic part")
+    u: float | None = Field(None, ge=0, description="Standard uncertainty of its systematic part")
+    budget: PlanPath | None = None
+    output: str | None = Field(None, description="Which of the budget's outputs, if it has several")
+
+    @model_validator(mode="after")
+    def _one_of_both(self) -> Self:
+        if (self.u is None) == (self.budget is None):
+            raise ValueError("give either u, or budget with the path of the gauge's budget.")
+        return self
 
 
 class Measurand(Section):
@@ -26,6 +36,12 @@ class Measurand(Section):
     upper_limit: float | None = None
     reference: Reference | None = None
     transform: Literal["none", "log"] = "none"
+
+    @property
+    def limits(self) -> tuple[float, float]:
+        """Infinite where there is none."""
+        low, high = self.lower_limit, self.upper_limit
+        return -math.inf if low is None else low, math.inf if high is None else high
 
     @model_validator(mode="after")
     def _limits_in_order(self) -> Self:
@@ -50,11 +66,31 @@ class Model(Section):
 class Decision(Section):
     rule: Literal["probability", "guard_band", "simple"] = "probability"
     probability: float = Field(0.95, gt=0.5, lt=1)
+    audit_share: float = Field(0, ge=0, le=1, description="Of all parts, inspected whatever their result")
+
+
+class Monitoring(Section):
+    false_alarm: float = Field(0.05, gt=0, lt=1, description="At most, in 500 audited parts of a stable process")
+    recent_parts: int = Field(2000, ge=30, le=1_000_000, description="Whose inputs are compared with training")
+
+
+class Retraining(Section):
+    window: int | None = Field(None, ge=30, description="Train on this many of the newest measured parts")
+    approval: bool = Field(False, description="Leave the promotion to a person")
 
 
 class Schedule(Section):
-    cron: str
+    cron: str | None = Field(None, description="When to retrain")
+    monitor: str | None = Field("0 * * * *", description="When to monitor")
     timezone: str = "UTC"
+
+    @field_validator("timezone")
+    @classmethod
+    def _known_zone(cls, name: str) -> str:
+        try:
+            return zoneinfo.ZoneInfo(name).key
+        except (KeyError, ValueError, OSError):
+            raise ValueError(f"unknown time zone {name!r}. Examples: UTC, Europe/Berlin.") from None
 
 
 class Plan(Section):
@@ -64,7 +100,9 @@ class Plan(Section):
     model: Model = Model()
     coverage: float = Field(0.95, ge=0.5, le=0.999)
     decision: Decision = Decision()
-    schedule: Schedule | None = None
+    monitoring: Monitoring = Monitoring()
+    retraining: Retraining = Retraining()
+    schedule: Schedule = Schedule()
 
     @field_validator("name")
     @classmethod

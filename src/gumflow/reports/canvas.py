@@ -35,3 +35,7 @@ def png(draw: Callable[[Axes], object], width: float = 4.4, height: float = 3.0,
         file = io.BytesIO()
         FigureCanvasAgg(figure).print_png(file, pil_kwargs={"compress_level": 3})
         return file.getvalue()
+
+
+def shortened(name: str) -> str:
+    return name if len(name) <= 26 else f"{name[:14]}…{name[-11:]}"

@@ -11,8 +11,8 @@ from gumflow.reports.summary import percent
 
 
 def _number(value: Any) -> str:
-    if isinstance(value, list):
-        return ", ".join(map(_number, value[:12])) + (f" … ({len(value)} values)" if len(value) > 12 else "")
+    if isinstance(value, list | tuple):
+        return ", ".join(map(_number, value[:6])) + (f" … ({len(value)} values)" if len(value) > 6 else "")
     if isinstance(value, float):
         return "" if math.isnan(value) else f"{value:.6g}"
     return "" if value is None else str(value)

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from gumflow.reports.canvas import BLUE, GREEN, GREY, ORANGE, RED, png
+from gumflow.reports.canvas import BLUE, GREEN, GREY, ORANGE, RED, png, shortened
 from gumflow.reports.summary import MeasurandSummary
 
 _MOST_POINTS = 600
@@ -20,8 +20,7 @@ def draw_all(summary: MeasurandSummary) -> dict[str, bytes]:
     plots |= {"elbo": _elbo} if summary.elbo is not None else {}
     images = {name: png(partial(draw, summary)) for name, draw in plots.items()}
     return images | {
-        name: png(partial(draw, summary), left=0.42)
-        for name, draw in (("budget", _budget), ("drivers", _drivers))
+        name: png(partial(draw, summary), left=0.42) for name, draw in (("budget", _budget), ("drivers", _drivers))
     }
 
 
@@ -39,10 +38,7 @@ def _shown(summary: MeasurandSummary) -> pd.DataFrame:
 def _parity(summary: MeasurandSummary, axes: Axes) -> None:
     table = _shown(summary)
     missed = (table.physical < table.interval_low) | (table.physical > table.interval_high)
-    for rows, colour, label in (
-        (table[~missed], BLUE, "interval holds"),
-        (table[missed], ORANGE, "interval misses"),
-    ):
+    for rows, colour, label in ((table[~missed], BLUE, "interval holds"), (table[missed], ORANGE, "interval misses")):
         axes.vlines(rows.physical, rows.interval_low, rows.interval_high, colour, alpha=0.3, linewidth=0.6)
         axes.plot(rows.physical, rows.value, ".", color=colour, markersize=3, label=label)
     low, high = table.physical.min(), table.physical.max()
@@ -74,12 +70,7 @@ def _coverage(summary: MeasurandSummary, axes: Axes) -> None:
         label="ideal, within chance",
     )
     axes.plot(100 * nominal, 100 * observed, ".-", color=BLUE, linewidth=1, markersize=4, label="observed")
-    axes.set(
-        xlabel="coverage probability / %",
-        ylabel="parts within the interval / %",
-        xlim=(0, 100),
-        ylim=(0, 101),
-    )
+    axes.set(xlabel="coverage probability / %", ylabel="parts within the interval / %", xlim=(0, 100), ylim=(0, 101))
     axes.legend(loc="upper left")
 
 
@@ -96,24 +87,15 @@ def _cdf(summary: MeasurandSummary, axes: Axes) -> None:
     picked = table.iloc[(np.array([0.05, 0.35, 0.65, 0.95]) * len(table)).astype(int)]
     for row, colour in zip(picked.itertuples(), (BLUE, ORANGE, GREEN, GREY), strict=True):
         quantiles = summary.quantiles[row.Index]
+        axes.plot(quantiles, summary.probabilities, color=colour, linewidth=1.2, label=f"part {row.part_id[:16]}")
         axes.plot(
-            quantiles, summary.probabilities, color=colour, linewidth=1.2, label=f"part {row.part_id[:16]}"
-        )
-        axes.plot(
-            row.physical,
-            np.interp(row.physical, quantiles, summary.probabilities),
-            "o",
-            color=colour,
-            markersize=4,
+            row.physical, np.interp(row.physical, quantiles, summary.probabilities), "o", color=colour, markersize=4
         )
     for limit in (summary.measurand.lower_limit, summary.measurand.upper_limit):
         if limit is not None:
             axes.axvline(limit, color=RED, linewidth=0.8, linestyle="--")
     axes.set(
-        xlabel=_label(summary, "value"),
-        ylabel="cumulative probability",
-        ylim=(0, 1.28),
-        yticks=np.linspace(0, 1, 5),
+        xlabel=_label(summary, "value"), ylabel="cumulative probability", ylim=(0, 1.28), yticks=np.linspace(0, 1, 5)
     )
     axes.locator_params("x", nbins=6)
     axes.legend(loc="upper center", ncols=2, frameon=True, edgecolor="white", framealpha=1, borderaxespad=0)
@@ -144,12 +126,7 @@ def _zones(summary: MeasurandSummary, axes: Axes) -> None:
     for limit in limits:
         axes.axvline(limit, color=RED, linewidth=0.8, linestyle="--")
     counts = np.asarray(axes.hist(values, 40, color=BLUE, alpha=0.8, histtype="stepfilled")[0])
-    axes.set(
-        xlabel=_label(summary, "virtual value"),
-        ylabel="parts",
-        xlim=(left, right),
-        ylim=(0, 1.3 * counts.max()),
-    )
+    axes.set(xlabel=_label(summary, "virtual value"), ylabel="parts", xlim=(left, right), ylim=(0, 1.3 * counts.max()))
     axes.locator_params("x", nbins=6)
     axes.legend(
         loc="upper center",
@@ -171,7 +148,7 @@ def _elbo(summary: MeasurandSummary, axes: Axes) -> None:
 
 
 def _budget(summary: MeasurandSummary, axes: Axes) -> None:
-    reference = summary.measurand.reference.u if summary.measurand.reference else 0.0
+    reference = summary.reference.get("u_systematic", 0.0)
     own, noise = 1 - (reference / summary.metrics["typical_u"]) ** 2, summary.metrics["aleatoric_share"]
     shares = {
         "noise (aleatoric)": own * noise,
@@ -188,9 +165,5 @@ def _drivers(summary: MeasurandSummary, axes: Axes) -> None:
 def _bars(axes: Axes, shares: dict[str, float], label: str) -> None:
     bars = axes.barh(range(len(shares)), [100 * share for share in shares.values()], 0.6, color=BLUE)
     axes.bar_label(bars, fmt="%.0f", padding=2, fontsize=8)
-    axes.set_yticks(
-        range(len(shares)),
-        [name if len(name) <= 26 else f"{name[:14]}…{name[-11:]}" for name in shares],
-        fontsize=8,
-    )
+    axes.set_yticks(range(len(shares)), [shortened(name) for name in shares], fontsize=8)
     axes.set(xlabel=label, xlim=(0, 108), ylim=(max(len(shares), 5) - 0.5, -0.7))

@@ -16,6 +16,7 @@ MAX_CAPABILITY_RATIO = 0.3
 @dataclass(frozen=True)
 class MeasurandSummary:
     measurand: Measurand
+    reference: dict[str, Any]  # the physical gauge: `u_systematic`, `u`, and more where it has a budget
     refusals: tuple[str, ...]
     metrics: dict[str, float]
     hyperparameters: dict[str, Any]
@@ -40,9 +41,7 @@ class MeasurandSummary:
     def sentences(self, plan: Plan) -> list[str]:
         """The verdict on this measurand, in plain words."""
         metrics, size = self.metrics, self.metrics["typical_expanded_u"]
-        uncertainty = (
-            f"Typical uncertainty: U = {self.quantity(size)} ({percent(plan.coverage, None)} coverage)"
-        )
+        uncertainty = f"Typical uncertainty: U = {self.quantity(size)} ({percent(plan.coverage, None)} coverage)"
         if self.tolerance:
             ratio = 2 * size / self.tolerance
             advice = (
@@ -105,9 +104,7 @@ class RunSummary:
     def title(self) -> str:
         if self.failures:
             return f"{self.plan.name}: data rejected"
-        return (
-            f"{self.plan.name}/{self.version}: {'released' if self.outcome == 'released' else 'not released'}"
-        )
+        return f"{self.plan.name}/{self.version}: {'released' if self.outcome == 'released' else 'not released'}"
 
     def sections(self) -> dict[str, list[str]]:
         """The verdict: sentences under headings."""
@@ -115,9 +112,7 @@ class RunSummary:
             return {"No model was fitted, as the data failed its checks": self.failures}
         return {
             f"{summary.measurand.column}: {'did not pass' if summary.refusals else 'passed'} the release gate "
-            f"({summary.hyperparameters['candidate']}, by {self.plan.model.method})": summary.sentences(
-                self.plan
-            )
+            f"({summary.hyperparameters['candidate']}, by {self.plan.model.method})": summary.sentences(self.plan)
             for summary in self.measurands
         }
 

@@ -1,8 +1,10 @@
 """The report of a training run."""
 
+import sys
 from collections import defaultdict
 from typing import Any
 
+from gumflow.reports.capability import side_by_side
 from gumflow.reports.pages import render
 from gumflow.reports.summary import RunSummary
 
@@ -12,15 +14,22 @@ def training_report(run: RunSummary, images: list[dict[str, bytes]]) -> str:
     by_column: defaultdict[str | None, list[dict[str, Any]]] = defaultdict(list)
     for result in run.expectations:
         by_column[result["column"]].append({"success": result["success"], "label": _label(result)})
-    return render("training", run=run, images=images, expectations=by_column)
+    capability = [side_by_side(summary, run.plan) for summary in run.measurands]
+    return render("training", run=run, images=images, expectations=by_column, capability=capability)
 
 
 def _label(result: dict[str, Any]) -> str:
-    """`expect_column_values_to_be_unique` reads "values to be unique", with its arguments."""
+    """Plain words for what the plan's suite expects, and for the rest the name with its arguments."""
     words = result["type"].removeprefix("expect_").removeprefix("column_").replace("_", " ")
-    arguments = [
-        f"{key.removesuffix('_value').replace('_', ' ')} {str(value)[:60]}"
-        for key, value in result["kwargs"].items()
-        if key not in ("column", "batch_id") and value is not None
-    ]
-    return f"{words} ({', '.join(arguments)})" if arguments else words
+    given = {
+        key: value for key, value in result["kwargs"].items() if key not in ("column", "batch_id") and value is not None
+    }
+    if given.get("max_value") == sys.float_info.max:
+        return "finite"
+    if given == {"type_": "float64"}:
+        return "numbers"
+    if words == "values to not be null":
+        return f"at least {100 * given.get('mostly', 1):.3g} % filled"
+    words = words.replace("to exist", "exists").replace(" to be between", "").replace("values to be ", "")
+    bounds = {"min_value": "at least", "max_value": "at most"}
+    return " ".join([words, *(f"{bounds.get(key, key)} {str(value)[:60]}" for key, value in given.items())])

@@ -64,11 +64,7 @@ def read(path: Path, data: bytes, request: Request) -> Table:
     head, header = _understand(name, data, request.options)
     start = sum(map(len, data[:_HEAD_BYTES].splitlines(keepends=True)[: head.lines[header.data] - 1]))
     usual_mark = _USUAL_MARK.get(head.delimiter or ",", "")
-    columns = (
-        None
-        if head.blanks
-        else read_regular(data, start, head.character, head.rows, header, request, usual_mark)
-    )
+    columns = None if head.blanks else read_regular(data, start, head.character, head.rows, header, request, usual_mark)
     if columns:
         lines, fields = head.lines[header.data] + np.arange(len(columns[0].text)), None
     else:
@@ -100,9 +96,7 @@ def _understand(name: str, data: bytes, options: Reading) -> tuple[_Head, Header
         except InputError as error:
             attempts.append(error)
             continue
-        widest = max(
-            (len(row) - (not row[-1]) for row in head.rows[header.data :][:3] if any(row)), default=0
-        )
+        widest = max((len(row) - (not row[-1]) for row in head.rows[header.data :][:3] if any(row)), default=0)
         if header.names is None or len(head.rows[header.names]) >= min(widest, head.width):
             return head, header
         attempts.append((head, header))
@@ -139,11 +133,7 @@ def _body(
 ) -> tuple[list[Cells], np.ndarray, np.ndarray]:
     """The columns from byte `start` on, with each row's line number and count of fields."""
     named = 0 if header.names is None else len(head.rows[header.names])
-    width = (
-        head.width
-        if header.names is None or (head.width == named + 1 and _ends_empty(head, header))
-        else named
-    )
+    width = head.width if header.names is None or (head.width == named + 1 and _ends_empty(head, header)) else named
     check_limit(name, "columns", width)
     quoted = data.find(b'"', start) >= 0
     body: bytes | memoryview = memoryview(data)[start:]
@@ -197,18 +187,13 @@ def _parse(
             # Only one thread knows the number of a row.
             pyarrow.csv.ReadOptions(column_names=names, use_threads=False, block_size=1 << 23),
             pyarrow.csv.ParseOptions(
-                delimiter=delimiter,
-                newlines_in_values=quoted,
-                ignore_empty_lines=False,
-                invalid_row_handler=set_aside,
+                delimiter=delimiter, newlines_in_values=quoted, ignore_empty_lines=False, invalid_row_handler=set_aside
             ),
             pyarrow.csv.ConvertOptions(column_types=schema, check_utf8=False),
         )
         rows = {at: next(csv.reader([text], delimiter=delimiter), []) for at, text in odd.items()}
     except (pa.ArrowInvalid, csv.Error) as error:
-        raise InputError(
-            f"{name} cannot be split into rows. Is a quotation mark left open? ({error})"
-        ) from None
+        raise InputError(f"{name} cannot be split into rows. Is a quotation mark left open? ({error})") from None
     return table, rows
 
 

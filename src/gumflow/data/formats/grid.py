@@ -88,9 +88,7 @@ def _data_rows(grid: Grid, request: Request) -> tuple[np.ndarray, list[Exclusion
             keep |= column.filled()
     if len(grid.columns) == 1 and keep.any():
         keep[: np.flatnonzero(keep)[-1]] = True  # With one column, an empty line is a part without a value.
-    gaps = [
-        grid.head_lines[at] for at in range((header.names or 0) + 1, header.data) if not any(grid.head[at])
-    ]
+    gaps = [grid.head_lines[at] for at in range((header.names or 0) + 1, header.data) if not any(grid.head[at])]
     count(np.append(np.array(gaps, int), grid.lines[~keep]), "empty")
     for rows, reason in (
         (_repeats(grid, keep), "repeats the header"),
@@ -168,9 +166,7 @@ def _is_footer(row: Row, profile: Profile) -> bool:
     if is_value(row[cells[0]]) or any(profile.fits(row, at) for at in cells if at not in profile.values):
         return False
     label = row[cells[0]]
-    is_remark = cells[0] in profile.values or bool(
-        re.search(r"[\s:*#=`]|^-|^end$|^eof$", label, re.IGNORECASE)
-    )
+    is_remark = cells[0] in profile.values or bool(re.search(r"[\s:*#=`]|^-|^end$|^eof$", label, re.IGNORECASE))
     is_sentence = " " in label and cells[-1] in profile.values and profile.is_foreign(row)
     return bool(_SUMMARY.fullmatch(label)) or is_sentence or (is_remark and 2 * len(cells) <= profile.width)
 
@@ -182,9 +178,7 @@ def _ends_in_sums(table: Table) -> bool:
     for _, column in table.frame.items():
         if pd.isna(column.iloc[-1]):
             continue
-        if column.dtype != float or not np.isclose(
-            column.iloc[-1], column.iloc[:-1].sum(), rtol=1e-6, atol=0
-        ):
+        if column.dtype != float or not np.isclose(column.iloc[-1], column.iloc[:-1].sum(), rtol=1e-6, atol=0):
             return False
         sums += (column.iloc[:-1].abs() > 0).sum() >= 3
     return sums >= 2

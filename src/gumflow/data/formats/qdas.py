@@ -66,9 +66,7 @@ class _File:
             given = {key: part.strip() for key, part in zip(keys, cell.split("\x14"), strict=False) if key}
             fields = {key: earlier[-1][key] for key in _CARRIED if earlier and key in earlier[-1]}
             earlier += [{} for _ in range(row - len(earlier))]
-            self.add_reading(
-                characteristic, fields | {key: part for key, part in given.items() if part}, line
-            )
+            self.add_reading(characteristic, fields | {key: part for key, part in given.items() if part}, line)
 
     def add_field(self, key: str, index: int | None, text: str, line: int) -> None:
         """Without an index a line has a cell per characteristic; index 0 stands for all of them."""
@@ -110,18 +108,14 @@ def read(path: Path, data: bytes, request: Request) -> Table:
         if invalid:
             reason = f"the value of {name!r} is marked as invalid or empty"
             exclusions.append(Exclusion("row", lines_of(path.name, invalid), len(invalid), reason))
-    columns = {
-        name: Cells(trimmed(pa.array(column, pa.string()))) for name, column in zip(names, cells, strict=True)
-    }
+    columns = {name: Cells(trimmed(pa.array(column, pa.string()))) for name, column in zip(names, cells, strict=True)}
     request = replace(request, options=request.options.model_copy(update={"decimal": "."}))
     request = replace(request, ids=[*request.ids, *(titles[key] for key in titles if key != TIME)])
     table = typed_table(path.name, columns, np.array(file.lines, int), request, ".")
     return replace(
         table,
         units={name: fields["K2142"] for name, fields in about.items() if fields.get("K2142")},
-        limits={
-            name: pair for name, fields in about.items() if (pair := _limits(file, fields)) != (None, None)
-        },
+        limits={name: pair for name, fields in about.items() if (pair := _limits(file, fields)) != (None, None)},
         dialect={"format": "qdas", "encoding": encoding, "id_field": id_field} | table.dialect,
         exclusions=exclusions,
     )
@@ -139,9 +133,7 @@ def _parse(name: str, text: str) -> _File:
                     "earlier value, which is not supported. Export the values as one series."
                 )
             if key.startswith("K1") and int(index or 0) > 1:
-                raise InputError(
-                    f"{name}, line {number}: a second part type begins. Export one type per file."
-                )
+                raise InputError(f"{name}, line {number}: a second part type begins. Export one type per file.")
             file.add_field(key, None if index is None else int(index), content or "", number)
         elif line:
             file.add_values(line, number)
@@ -188,15 +180,11 @@ def _additional_fields(file: _File) -> dict[str, list[str]]:
 
 def _id_field(file: _File, extra: dict[str, list[str]], declared: str | None) -> str | None:
     if declared is not None and declared not in extra:
-        raise InputError(
-            f"{file.name} has no field {declared} for `id_field`. It has {listing(extra) or 'none'}."
-        )
+        raise InputError(f"{file.name} has no field {declared} for `id_field`. It has {listing(extra) or 'none'}.")
     if declared or "K0014" in extra:
         return declared or "K0014"
     # Some machines put the serial number into another field, which then differs from row to row.
-    return next(
-        (key for key in _ID_FIELDS if len(set(extra.get(key, ())) - {""}) == len(file.lines) > 0), None
-    )
+    return next((key for key in _ID_FIELDS if len(set(extra.get(key, ())) - {""}) == len(file.lines) > 0), None)
 
 
 def _limits(file: _File, fields: dict[str, str]) -> tuple[float | None, float | None]:
@@ -204,9 +192,7 @@ def _limits(file: _File, fields: dict[str, str]) -> tuple[float | None, float | 
         try:
             return float(fields[key].replace(",", ".")) if fields.get(key) else None
         except ValueError:
-            raise InputError(
-                f"{file.name}: {key} of {_title(fields)!r} is {fields[key]!r}, not a number."
-            ) from None
+            raise InputError(f"{file.name}: {key} of {_title(fields)!r} is {fields[key]!r}, not a number.") from None
 
     def limit(absolute: str, allowance: str, kind: str) -> float | None:
         if fields.get(kind) == _NATURAL_BOUNDARY:

@@ -22,13 +22,7 @@ _EMPTY = ["", "-", "NA", "N/A", "n/a", "#N/A", "NULL", "null"]
 
 
 def read_regular(
-    data: bytes,
-    start: int,
-    delimiter: str,
-    head: Sequence[Row],
-    header: Header,
-    request: Request,
-    usual_mark: str,
+    data: bytes, start: int, delimiter: str, head: Sequence[Row], header: Header, request: Request, usual_mark: str
 ) -> list[Cells] | None:
     """The columns from byte `start` on, or None."""
     if len(data) - start < FROM_BYTES or header.names is None:
@@ -46,9 +40,7 @@ def read_regular(
         table = pyarrow.csv.read_csv(
             pa.BufferReader(pa.py_buffer(data)[start:]),
             pyarrow.csv.ReadOptions(column_names=names, block_size=max(1 << 21, len(names) << 12)),
-            pyarrow.csv.ParseOptions(
-                delimiter=delimiter, quote_char=quoted and '"', ignore_empty_lines=False
-            ),
+            pyarrow.csv.ParseOptions(delimiter=delimiter, quote_char=quoted and '"', ignore_empty_lines=False),
             pyarrow.csv.ConvertOptions(
                 column_types=types, null_values=_EMPTY, decimal_point=marks.pop(), check_utf8=False
             ),
@@ -61,9 +53,7 @@ def read_regular(
 
     def cells(name: str) -> Cells:
         column = table[name].combine_chunks()
-        return (
-            Cells.of_numbers(np.asarray(column), numeric[name]) if name in numeric else Cells(trimmed(column))
-        )
+        return Cells.of_numbers(np.asarray(column), numeric[name]) if name in numeric else Cells(trimmed(column))
 
     with ThreadPoolExecutor(pa.cpu_count()) as pool:
         return list(pool.map(cells, names))

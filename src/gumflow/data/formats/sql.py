@@ -40,9 +40,7 @@ def read_query(query: str, url_env: str, request: Request) -> Table:
 
 def _url(url_env: str) -> sqlalchemy.URL:
     if not os.environ.get(url_env):
-        raise InputError(
-            f"Set the environment variable {url_env} to the database's URL, as the plan expects."
-        )
+        raise InputError(f"Set the environment variable {url_env} to the database's URL, as the plan expects.")
     try:
         url = sqlalchemy.make_url(os.environ[url_env])
     except (SQLAlchemyError, ValueError):

@@ -72,9 +72,7 @@ def _best_sheet(name: str, book: CalamineWorkbook, request: Request) -> Table:
                 errors.append(error)
     with_numbers = [table for table in tables if table.frame.select_dtypes(float).count().any()]
     if not with_numbers and (not tables or any("is empty" not in str(error) for error in errors)):
-        raise next(
-            iter(sorted(errors, key=lambda error: "is empty" in str(error))), InputError(f"{name} is empty.")
-        )
+        raise next(iter(sorted(errors, key=lambda error: "is empty" in str(error))), InputError(f"{name} is empty."))
     wanted = [*request.ids, *request.numbers, *request.categories]
     best = max(with_numbers or tables, key=lambda table: len(match_names(wanted, table.frame.columns)))
     if others := [repr(table.dialect["sheet"]) for table in with_numbers if table is not best]:

@@ -1,0 +1,23 @@
+"""The monitor flow."""
+
+from prefect import flow
+
+from gumflow.audit.model import Loaded
+from gumflow.audit.store import open_store
+from gumflow.tasks.context import documented, raise_event, report_failure
+from gumflow.tasks.monitoring import Monitoring, watch
+
+
+@flow(name="monitor", persist_result=False, on_failure=[report_failure], on_crashed=[report_failure])
+def monitor(model: str) -> Monitoring:
+    """Judge whether a model in service is still valid.
+
+    Args:
+        model: NAME for its champion, NAME@alias or NAME/VERSION.
+    """
+    loaded = Loaded(model)
+    tags = {"gumflow.monitors": loaded.instrument.label, "gumflow.monitors_run": loaded.run_id}
+    with documented(open_store(create=True), loaded.instrument.name, "monitoring", tags) as run:
+        monitoring = watch(run, loaded)
+    raise_event(loaded.instrument.name, monitoring.verdict, run_id=run.run_id, reasons=monitoring.reasons)
+    return monitoring

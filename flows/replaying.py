@@ -1,0 +1,63 @@
+"""The replay flow: what would virtual measurement have saved, had it run on this history?"""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from prefect import flow
+
+from gumflow.audit.store import open_store
+from gumflow.data.extension import first_parts
+from gumflow.data.writing import check_output, write_table
+from gumflow.errors import InputError
+from gumflow.expectations.suite import FEWEST_MEASURED
+from gumflow.flows.training import concluded, propagate_and_document
+from gumflow.plan import load_plan
+from gumflow.tasks.context import documented
+from gumflow.tasks.formulation import Formulation, formulate
+from gumflow.tasks.propagation import propagate
+from gumflow.tasks.replay import run_history
+
+
+@dataclass(frozen=True)
+class Replay:
+    name: str
+    measurands: dict[str, dict[str, Any]]
+    findings: list[str]
+    run_id: str
+
+
+@flow(name="replay", persist_result=False)
+def replay(
+    plan: Path, train_parts: int, output: Path, inspect_every: int | None = None, overrides: list[str] | None = None
+) -> Replay:
+    """Train on the first parts, and run the rest in order as if they were being produced.
+
+    Args:
+        plan: The plan's YAML file.
+        train_parts: How many of the oldest parts to train on.
+        output: Where to write the results.
+        inspect_every: Reveal exactly every so-manyth physical value, instead of those that the model asks for.
+        overrides: Plan keys to change for this run.
+    """
+    check_output(output)
+    declared, store = load_plan(plan, overrides or []), open_store(create=True)
+    if output.resolve() in [source.path.resolve() for source in declared.data.sources if source.path]:
+        raise InputError(f"Writing {output} would replace one of the plan's sources. Choose another name.")
+    whole = formulate(declared)
+    if not whole.validation.passed:
+        concluded(store, propagate_and_document(store, plan, whole).summary)
+    for name, values in whole.dataset.measurands.items():
+        before, after = (np.isfinite(values[: max(train_parts, 0)]).sum(), np.isfinite(values[train_parts:]).sum())
+        if before < FEWEST_MEASURED or not after:
+            raise InputError(
+                f"Of {len(values):,} parts, the first {train_parts:,} hold {before:,} values of "
+                f"{name!r} and the rest {after:,}. "
+                f"Training needs {FEWEST_MEASURED}, and the replay at least one: change --train-parts."
+            )
+    early = Formulation(declared, first_parts(whole.dataset, train_parts), whole.validation, whole.references)
+    with documented(store, declared.name, "replay", {}) as run:
+        replayed = run_history(run, whole, propagate(early), train_parts, inspect_every)
+    write_table(replayed.table, output)
+    return Replay(declared.name, replayed.measurands, replayed.sentences, run.run_id)

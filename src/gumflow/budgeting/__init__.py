@@ -1,0 +1,1 @@
+"""From a declared physical budget to its result. It needs neither MLflow nor Prefect."""

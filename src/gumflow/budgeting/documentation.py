@@ -1,0 +1,194 @@
+"""Stage 3, documentation: an evaluation as one JSON document, and as the tables that people read."""
+
+import itertools
+import math
+from dataclasses import asdict
+from typing import Any
+
+from gumflow.budgeting.propagation import Evaluation, Output
+from gumflow.gum.physical.result import MonteCarloResult, TaylorResult
+from gumflow.gum.rounding import rounded, statement
+
+METHODS = {
+    "analytic": "analytic",
+    "first_order": "first order",
+    "higher_order": "higher order",
+    "monte_carlo": "Monte Carlo",
+}
+Table = list[list[str]]
+"""Rows of cells, the first of which is the header."""
+
+
+def as_document(evaluation: Evaluation) -> dict[str, Any]:
+    """Strict JSON: what is infinite or undefined is None."""
+    budget, outputs = evaluation.formulation.budget, evaluation.outputs
+    document = {
+        "name": budget.name,
+        "coverage": budget.coverage,
+        "k": budget.k,
+        "results": {
+            name: {
+                method: {key: figure for key, figure in vars(result).items() if key != "quantiles"}
+                for method, result in output.results.items()
+            }
+            for name, output in outputs.items()
+        },
+        "outputs": {
+            name: {
+                "unit": output.unit,
+                "statement": result_statement(evaluation, output),
+                "quote": asdict(output.quote) | {"expanded_u": output.quote.expanded_u, "covered": output.covered},
+                "checks": {m: asdict(c) | {"validated": c.validated} for m, c in output.checks.items()},
+                "not_applicable": output.not_applicable,
+                "budget": budget_rows(evaluation, output),
+            }
+            for name, output in outputs.items()
+        },
+        "input_correlations": input_correlations(evaluation),
+        "output_correlations": output_correlations(evaluation),
+        "warnings": evaluation.warnings
+        + [f"{name}: {text}" for name, output in outputs.items() for text in output.warnings],
+    }
+    strict: dict[str, Any] = _strict(document)
+    return strict
+
+
+def result_statement(evaluation: Evaluation, output: Output) -> str:
+    """As in GUM 7.2.4; or, where the interval is not value ± k·u, as in JCGM 101 5.5."""
+    budget, quote, unit = (evaluation.formulation.budget, output.quote, f" {output.unit}" if output.unit else "")
+    u, probability = f"u = {rounded(quote.u)}{unit}", f"{100 * budget.coverage:g} %"
+    if quote.k is None:
+        value, low, high = (_like(x, quote.u) for x in (quote.value, quote.interval_low, quote.interval_high))
+        interval = f"{budget.monte_carlo.interval} {probability} coverage interval [{low}, {high}]{unit}"
+        return f"{output.name} = {value}{unit}, {u}, {interval}"
+    plain = statement(quote.value, quote.expanded_u)
+    factor = f"k = {quote.k:g} (fixed)" if budget.k else f"k = {quote.k:.2f} for {probability} coverage"
+    return f"{output.name} = {f'({plain}){unit}' if unit else plain}, {u}, {factor}"
+
+
+def advice(output: Output) -> str:
+    return f"Quote the {METHODS[output.quote.method]} result: {output.quote.reason}."
+
+
+def budget_rows(evaluation: Evaluation, output: Output) -> list[dict[str, Any]]:
+    """A row for each input of the output. Sensitivities are in the output's unit per the input's."""
+    formulation, rows = evaluation.formulation, []
+    for at in formulation.model.inputs_of(output.name):
+        one = formulation.inputs.each[at]
+        declared = formulation.budget.inputs[one.name]
+        kind = "observations" if declared.observations else declared.distribution or "normal"
+        rows.append(
+            {
+                "input": one.name,
+                "value": one.value,
+                "u": one.u,
+                "unit": declared.unit,
+                "distribution": kind if one.u else "exact",
+                "dof": one.dof,
+                "effect": "systematic" if one.systematic else "random",
+                "sensitivity": float(output.sensitivities[at]) if one.u else math.nan,
+                "contribution": abs(float(output.sensitivities[at])) * one.u,
+                "share": float(output.shares[at]),
+            }
+        )
+    return rows
+
+
+def budget_table(evaluation: Evaluation, output: Output) -> Table:
+    header = ["input", "value", "u", "unit", "distribution", "dof", "effect", "sensitivity", "|c|·u", "share"]
+    return _without_empty_columns(
+        [header]
+        + [
+            [
+                row["input"],
+                _estimate(row["value"], row["u"]),
+                _figure(row["u"]),
+                row["unit"] or "",
+                row["distribution"].replace("_", " "),
+                _dof(row["dof"]),
+                row["effect"],
+                _figure(row["sensitivity"]),
+                _figure(row["contribution"]),
+                f"{round(100 * row['share'], 1) + 0.0:.1f} %" if math.isfinite(row["share"]) else "",
+            ]
+            for row in budget_rows(evaluation, output)
+        ]
+    )
+
+
+def methods_table(evaluation: Evaluation, output: Output) -> Table:
+    """With one digit more than the statement, so that the methods can be told apart."""
+    fine = output.quote.u / 10
+    table = [["method", "value", "u", "interval", "remark"]]
+    for method, title in METHODS.items():
+        if (result := output.results.get(method)) is None:
+            table.append([title, "", "", "", f"not applicable: {output.not_applicable[method]}"])
+            continue
+        remark = f"{100 * evaluation.formulation.budget.coverage:g} %, symmetric"
+        if isinstance(result, TaylorResult):
+            verdict = "validated" if output.checks[method].validated else "not validated"
+            remark = f"k = {result.k:.2f}, dof = {_dof(result.dof)}; {verdict}"
+        elif isinstance(result, MonteCarloResult):
+            shortest = f"[{_like(result.shortest_low, fine)}, {_like(result.shortest_high, fine)}]"
+            remark += f"; shortest {shortest}; {result.trials:,} trials"
+        interval = f"[{_like(result.interval_low, fine)}, {_like(result.interval_high, fine)}]"
+        u = _like(result.u, fine) if math.isfinite(result.u) else "∞"
+        table.append([title, _like(result.value, fine), u, interval, remark])
+    return table
+
+
+def input_correlations(evaluation: Evaluation) -> list[tuple[str, str, float]]:
+    formulation = evaluation.formulation
+    return _pairs(list(formulation.budget.inputs), formulation.inputs.correlation)
+
+
+def output_correlations(evaluation: Evaluation) -> list[tuple[str, str, float]]:
+    """To first order, GUM H.2.3, and without the outputs that are only steps towards others."""
+    measurands = set(evaluation.formulation.measurands)
+    return [pair for pair in _pairs(list(evaluation.outputs), evaluation.correlation) if measurands >= set(pair[:2])]
+
+
+def correlation_sentences(evaluation: Evaluation) -> list[str]:
+    return [
+        f"Correlations of the {kind}: {', '.join(f'r({a}, {b}) = {r:.3f}' for a, b, r in pairs)}."
+        for kind, pairs in (("inputs", input_correlations(evaluation)), ("outputs", output_correlations(evaluation)))
+        if pairs
+    ]
+
+
+def _pairs(names: list[str], correlation: Any) -> list[tuple[str, str, float]]:
+    positions = itertools.combinations(range(len(names)), 2)
+    return [(names[i], names[j], float(correlation[i, j])) for i, j in positions if abs(correlation[i, j]) > 0]
+
+
+def _like(value: float, u: float) -> str:
+    """A value, rounded to match an uncertainty."""
+    return statement(float(value), float(u)).partition(" ±")[0]
+
+
+def _estimate(value: float, u: float) -> str:
+    """An input's value, without the digits of a mean that lie far below its uncertainty."""
+    return f"{float(_like(value, u / 10)):.15g}"
+
+
+def _figure(number: float) -> str:
+    return f"{float(f'{number:.4g}') + 0.0:g}" if math.isfinite(number) else ""
+
+
+def _dof(dof: float) -> str:
+    return f"{round(dof, 1):g}" if dof < 1e6 else "∞"
+
+
+def _without_empty_columns(table: Table) -> Table:
+    columns = [column for column in zip(*table, strict=True) if any(column[1:])]
+    return [list(row) for row in zip(*columns, strict=True)]
+
+
+def _strict(item: Any) -> Any:
+    if isinstance(item, dict):
+        return {key: _strict(value) for key, value in item.items()}
+    if isinstance(item, list | tuple):
+        return [_strict(value) for value in item]
+    if isinstance(item, float):
+        return float(item) if math.isfinite(item) else None
+    return item

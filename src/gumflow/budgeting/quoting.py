@@ -1,0 +1,108 @@
+"""Check the Taylor results as in JCGM 101 clause 8, and choose the result to quote."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from gumflow.gum.physical.result import ExactResult, MonteCarloResult, Result, TaylorResult, tolerance
+from gumflow.gum.physical.taylor import coverage_factor
+from gumflow.plan.budget import Budget
+
+
+@dataclass(frozen=True)
+class Check:
+    """A Taylor method's coverage interval against the symmetric one of the propagated distribution."""
+
+    against: str
+    d_low: float
+    d_high: float
+    """How far each end lies outside the other interval; negative if inside."""
+    delta: float
+    """The numerical tolerance of the Taylor method's u."""
+    noise: float
+    """What is allowed on top for Monte Carlo's own error: three standard errors, at most 1 % of U."""
+
+    @property
+    def validated(self) -> bool:
+        return max(abs(self.d_low), abs(self.d_high)) <= self.delta + self.noise
+
+    @property
+    def covers(self) -> bool:
+        return min(self.d_low, self.d_high) >= -self.delta - self.noise
+
+
+@dataclass(frozen=True)
+class Quote:
+    method: str
+    reason: str
+    value: float
+    u: float
+    interval_low: float
+    interval_high: float
+    k: float | None
+    """None where the interval is not value ± k·u."""
+
+    @property
+    def expanded_u(self) -> float:
+        """The longer side of the interval."""
+        if self.k is not None:
+            return self.k * self.u
+        return max(self.value - self.interval_low, self.interval_high - self.value)
+
+
+def check(results: Mapping[str, Result], budget: Budget) -> dict[str, Check]:
+    """Against the analytic result where there is one, so that no verdict depends on chance needlessly."""
+    against = _distribution(results)
+    reference, checks = results[against], {}
+    noise = 3 * reference.interval_error if isinstance(reference, MonteCarloResult) else 0.0
+    for method, result in results.items():
+        if isinstance(result, TaylorResult):
+            # A fixed k claims no coverage probability, so the method is checked with its own.
+            half = coverage_factor(budget.coverage, result.dof) * result.u
+            delta = max(tolerance(result.u, budget.monte_carlo.digits), 8 * math.ulp(result.value))
+            d_low = reference.interval_low - (result.value - half)
+            d_high = result.value + half - reference.interval_high
+            checks[method] = Check(against, float(d_low), float(d_high), delta, min(noise, half / 100))
+    return checks
+
+
+def choose(
+    results: Mapping[str, Result], checks: Mapping[str, Check], budget: Budget, unseen_dof: bool, has_u: bool
+) -> Quote:
+    """The simplest result that holds.
+
+    Args:
+        unseen_dof: Whether inputs have degrees of freedom that their distributions do not reflect.
+        has_u: Whether the propagated distribution has a standard deviation.
+    """
+    taylor = {method: result for method, result in results.items() if isinstance(result, TaylorResult)}
+    if len(taylor) == 2 and taylor["higher_order"].u > taylor["first_order"].u + checks["first_order"].delta:
+        del taylor["first_order"]  # its u is too small, whatever its interval
+    for method, result in taylor.items():
+        if checks[method].validated:
+            return _of_taylor(method, result, "its interval agrees with that of the propagated distribution")
+    for method, result in taylor.items():
+        if unseen_dof and checks[method].covers:
+            reason = "its interval holds that of the propagated distribution, which leaves out degrees of freedom"
+            return _of_taylor(method, result, reason)
+    method = _distribution(results)
+    whole = results[method]
+    assert isinstance(whole, ExactResult)
+    reason = "no Taylor result agrees with the propagated distribution"
+    moments: Result = whole
+    if not has_u and (usable := [result for result in taylor.values() if result.u]):
+        moments, reason = (usable[0], f"{reason}; as that has no standard deviation, the value and u are Taylor's")
+    value, u = moments.value, moments.u
+    if budget.k:
+        return Quote(method, reason, value, u, value - budget.k * u, value + budget.k * u, budget.k)
+    if budget.monte_carlo.interval == "shortest":
+        return Quote(method, reason, value, u, whole.shortest_low, whole.shortest_high, None)
+    return Quote(method, reason, value, u, whole.interval_low, whole.interval_high, None)
+
+
+def _of_taylor(method: str, result: TaylorResult, reason: str) -> Quote:
+    return Quote(method, reason, result.value, result.u, result.interval_low, result.interval_high, result.k)
+
+
+def _distribution(results: Mapping[str, Result]) -> str:
+    return "analytic" if "analytic" in results else "monte_carlo"

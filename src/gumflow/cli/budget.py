@@ -1,0 +1,59 @@
+"""`gumflow budget`."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from gumflow.cli.console import AsJson, Verbose, say, say_json, say_points, say_table, set_up_logging, short
+
+if TYPE_CHECKING:
+    from gumflow.budgeting.propagation import Evaluation
+
+
+def budget(
+    path: Annotated[Path, typer.Argument(metavar="BUDGET", help="The budget's YAML file.")],
+    as_json: AsJson = False,
+    no_log: Annotated[bool, typer.Option("--no-log", help="Only print the result; keep no run.")] = False,
+    verbose: Verbose = False,
+) -> None:
+    """Evaluate the uncertainty of a physical measurement, following the GUM."""
+    set_up_logging(verbose)
+    from gumflow.budgeting.documentation import as_document
+    from gumflow.budgeting.formulation import formulate_file
+    from gumflow.budgeting.propagation import propagate
+
+    formulation = formulate_file(path)  # a slip in the budget should not have to wait for the server
+    if no_log:
+        evaluation, run_id, report = propagate(formulation), None, None
+    else:
+        from gumflow.cli.orchestration import prefect_server
+
+        with prefect_server(verbose):
+            from gumflow import flows
+
+            run = flows.budget(path.resolve())
+        evaluation, run_id, report = run.evaluation, run.run_id, run.report
+    if as_json:
+        say_json(as_document(evaluation) | {"run_id": run_id, "report": report})
+        return
+    tell(evaluation)
+    if run_id:
+        say(f"\nRun:     {run_id}, shown by `gumflow ui`")
+    if report:
+        say(f"Report:  {short(report)}")
+
+
+def tell(evaluation: "Evaluation") -> None:
+    from gumflow.budgeting import documentation
+
+    for output in evaluation.outputs.values():
+        say(f"\n{documentation.result_statement(evaluation, output)}")
+        say_points([documentation.advice(output), *(f"Warning: {text}" for text in output.warnings)])
+        for table in (documentation.methods_table, documentation.budget_table):
+            say("")
+            say_table(table(evaluation, output))
+    notes = documentation.correlation_sentences(evaluation)
+    if notes := notes + [f"Warning: {text}" for text in evaluation.warnings]:
+        say("")
+        say_points(notes)

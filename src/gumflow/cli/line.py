@@ -1,0 +1,126 @@
+"""The commands for a model in service: `record`, `event`, `monitor`, `retrain` and `replay`."""
+
+from dataclasses import asdict
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from gumflow.cli.console import AsJson, ModelName, Verbose, say, say_json, say_points, set_up_logging
+from gumflow.cli.preview import ReadOption, reading_options
+from gumflow.cli.train import Overrides, PlanFile
+from gumflow.errors import CheckFailedError, listing
+
+
+def record(
+    model: ModelName,
+    file: Annotated[Path, typer.Argument(help="Part ids and their physical values.")],
+    part_id: Annotated[
+        str | None, typer.Option(metavar="COL", help="The column of ids, if the plan does not name it.")
+    ] = None,
+    read: ReadOption = None,
+    as_json: AsJson = False,
+) -> None:
+    """Add physical measurements of parts that were measured virtually, so that later results follow them."""
+    set_up_logging()
+    from gumflow.audit.physical import record_file
+    from gumflow.gum.rounding import rounded, statement
+
+    with reading_options(read) as options:
+        found = record_file(model, file, part_id, options)
+    if as_json:
+        return say_json(asdict(found))
+    say(
+        f"Recorded for {found.model}: {found.new:,} new values, {found.corrected:,} corrected, "
+        f"{found.repeated:,} known already."
+    )
+    if any(found.decisions.values()):
+        say("  Final decisions: " + ", ".join(f"{count:,} {name}" for name, count in found.decisions.items()))
+    if found.waiting:
+        say(f"  Kept until they have a virtual result: parts {listing(found.waiting)}.")
+    for name, state in found.states.items():
+        say(
+            f"  {name}: bias correction {statement(state['bias_correction'], state['u_drift'])}, "
+            f"scale {rounded(state['scale'])}"
+        )
+        if state["invalid"]:
+            say(f"  {name}: INVALID, so every part is to be inspected. `gumflow monitor` says why.")
+    return None
+
+
+def event(model: ModelName, what: Annotated[str, typer.Argument(help="Such as 'tool change'.")]) -> None:
+    """Declare a tool change or service. It widens u, and reopens the question of validity."""
+    set_up_logging()
+    from gumflow.audit.model import Loaded
+    from gumflow.audit.physical import declare_event
+
+    loaded = Loaded(model)
+    say(
+        f"Noted for {loaded.instrument.label} after {declare_event(loaded, what):,} parts. "
+        "Record a few of the next ones soon."
+    )
+
+
+def monitor(model: ModelName, as_json: AsJson = False, verbose: Verbose = False) -> None:
+    """Judge whether a model is still valid, by its recent inputs and audited parts."""
+    set_up_logging(verbose)
+    from gumflow.cli.orchestration import prefect_server
+
+    with prefect_server(verbose):
+        from gumflow import flows
+
+        found = flows.monitor(model)
+    _tell(as_json, asdict(found), f"{found.model}: {found.verdict}", found.reasons)
+    if found.verdict == "invalid":
+        raise typer.Exit(CheckFailedError.exit_status)
+
+
+def retrain(plan: PlanFile, overrides: Overrides = None, as_json: AsJson = False, verbose: Verbose = False) -> None:
+    """Train a challenger on the newest data, and promote it if it is not worse than the champion."""
+    set_up_logging(verbose)
+    from gumflow.cli.orchestration import prefect_server
+    from gumflow.plan import load_plan
+
+    load_plan(plan, overrides or [])
+    with prefect_server(verbose):
+        from gumflow.flows import retraining
+
+        found = retraining.retrain(plan.resolve(), overrides)
+    serving = f"{found.name}/{found.champion_version} serves" if found.champion_version else "No version serves"
+    flags = {"skipped": found.action == "skipped", "promoted": found.action == "promoted"}
+    _tell(as_json, asdict(found) | flags, f"{retraining.HEADINGS[found.action]}. {serving}.", found.reasons)
+    if found.action == "refused":
+        raise typer.Exit(CheckFailedError.exit_status)
+
+
+def replay(
+    plan: PlanFile,
+    train_parts: Annotated[int, typer.Option(metavar="N", min=1, help="Train on the first N parts.")],
+    output: Annotated[Path, typer.Option("--output", "-o", help="The results of all later parts.")],
+    inspect_every: Annotated[
+        int | None, typer.Option(metavar="K", min=1, help="Reveal exactly every K-th physical value.")
+    ] = None,
+    overrides: Overrides = None,
+    as_json: AsJson = False,
+    verbose: Verbose = False,
+) -> None:
+    """Run history in order, to see what virtual measurement would have saved and risked."""
+    set_up_logging(verbose)
+    from gumflow.cli.orchestration import prefect_server
+    from gumflow.plan import load_plan
+
+    load_plan(plan, overrides or [])
+    with prefect_server(verbose):
+        from gumflow import flows
+
+        found = flows.replay(plan.resolve(), train_parts, output.resolve(), inspect_every, overrides)
+    _tell(as_json, asdict(found), f"Replayed {found.name} into {output}.", found.findings)
+
+
+def _tell(as_json: bool, document: dict[str, object], heading: str, points: list[str]) -> None:
+    if as_json:
+        say_json(document)
+    else:
+        say(f"\n{heading}")
+        say_points(points)
+        say(f"Run:     {document['run_id']}, shown by `gumflow ui`")

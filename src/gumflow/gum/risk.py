@@ -1,0 +1,92 @@
+"""What a measurement's uncertainty costs: capability, the acceptance zone, and the global risks.
+
+Limits, values and uncertainties share one unit. An absent limit is None or infinite.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy.optimize import brentq
+from scipy.special import ndtr, ndtri
+
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(16)
+_STEPS = np.arange(-8.0, 8.5, 0.5)
+
+
+@dataclass(frozen=True)
+class Risks:
+    """Shares of all parts made. The risks are joint probabilities, not conditional on the decision."""
+
+    consumer: float
+    """Does not conform, and is accepted."""
+    producer: float
+    """Conforms, and is not accepted."""
+    conforming: float
+    accepted: float
+
+
+def capability_ratio(expanded_u: float, lower: float | None, upper: float | None) -> float | None:
+    """Q = 2U/(H − L), in the manner of ISO 22514-7. None for a one-sided tolerance."""
+    low, high = _bounds(lower, upper)
+    return 2 * expanded_u / (high - low) if math.isfinite(high - low) else None
+
+
+def acceptance_zone(
+    rule: str, lower: float | None, upper: float | None, u: float, k: float = 2.0, probability: float = 0.95
+) -> tuple[float, float] | None:
+    """The measured values that a rule accepts, for a normal error. None where it accepts none.
+
+    `k` serves the rule `guard_band`, and `probability` the rule `probability`.
+    """
+    low, high = _bounds(lower, upper)
+    if rule == "probability":
+        factor = _guard_factor((high - low) / u, probability) if u else 0.0
+    else:
+        factor = {"guard_band": k, "simple": 0.0}[rule]
+    if factor is None or low + factor * u > high - factor * u:
+        return None
+    return low + factor * u, high - factor * u
+
+
+def global_risks(
+    process: Any, u: float, lower: float | None, upper: float | None, zone: tuple[float, float] | None
+) -> Risks:
+    """JCGM 106 9.5, for a frozen SciPy distribution of the true values and a normal error.
+
+    `zone` is the acceptance interval, or None where nothing is accepted.
+    """
+    limits = process.cdf(_bounds(lower, upper))
+    conforming = float(limits[1] - limits[0])
+    if zone is None:
+        return Risks(0.0, conforming, conforming, 0.0)
+    # Over the process's probability, in pieces that end wherever the integrand turns: a single
+    # adaptive rule would miss the narrow band of a precise gauge.
+    turns = process.cdf(np.add.outer(zone, u * _STEPS).ravel())
+    edges = np.unique(np.concatenate([[0, 1], ndtr(_STEPS), limits, turns]))
+    half = np.diff(edges)[:, None] / 2
+    shares = edges[:-1, None] + half * (1 + _NODES)
+    true = process.ppf(np.clip(shares, 1e-300, 1 - 2e-16))
+    with np.errstate(divide="ignore", invalid="ignore"):
+        accepted = np.nan_to_num(ndtr((zone[1] - true) / u) - ndtr((zone[0] - true) / u))
+    weights, inside = half * _WEIGHTS, (shares > limits[0]) & (shares < limits[1])
+    consumer = float(np.sum(weights * accepted, where=~inside))
+    producer = float(np.sum(weights * (1 - accepted), where=inside))
+    return Risks(consumer, producer, conforming, conforming - producer + consumer)
+
+
+def _guard_factor(width: float, probability: float) -> float | None:
+    """The guard band of ISO 14253-1:2017 for a tolerance of `width`, both in units of u."""
+
+    def excess(factor: float) -> float:
+        return float(ndtr(factor) - ndtr(factor - width) - probability)
+
+    one_sided = float(ndtri(probability))
+    if excess(width / 2 if math.isfinite(width) else 40) < 0:
+        return None
+    return float(brentq(excess, one_sided - 1, min(width / 2, 40), xtol=1e-13))
+
+
+def _bounds(lower: float | None, upper: float | None) -> tuple[float, float]:
+    return -math.inf if lower is None else lower, math.inf if upper is None else upper

@@ -1,0 +1,103 @@
+"""Run history through a model in order, revealing a physical value only after the part's result."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gumflow.arrays import Floats, Mask
+from gumflow.data.parts import Parts
+from gumflow.instrument.gauge import Gauge
+from gumflow.instrument.inputs import Inputs
+from gumflow.instrument.instrument import Instrument
+from gumflow.monitoring.feedback import Reading, State
+
+_LOOKAHEAD = 24
+_PERIODS = 10
+
+
+def replay(
+    instrument: Instrument,
+    parts: Parts,
+    actual: Mapping[str, Floats],
+    every: int | None,
+    progress: Callable[[str], None],
+) -> pd.DataFrame:
+    """The result table with `actual` and `inspected`. With `every`, exactly those parts are revealed."""
+    count, each, numbers = (len(parts.ids), len(instrument.gauges), Inputs.of(parts.inputs, instrument.schema).numbers)
+    states: dict[str, State] = {}
+    inspected, tables, start = np.zeros((count, each), bool), [], 0
+    while start < count:
+        # The state changes only at an inspected part, so results up to the next one are final.
+        stop = min(start + (every or _LOOKAHEAD), count)
+        table = instrument.measure(
+            Parts(parts.ids[start:stop], parts.inputs.iloc[start:stop], {}, named=parts.named), states, start
+        )
+        if every:
+            inspected[stop - 1] = stop % every == 0
+        elif (wanted := table["decision"].to_numpy(object).reshape(-1, each) == "inspect").any():
+            last = int(wanted.any(axis=1).argmax())
+            stop, inspected[start + last] = start + last + 1, wanted[last]
+        tables.append(table.iloc[: (stop - start) * each])
+        for at, gauge in enumerate(instrument.gauges):
+            name = gauge.measurand.column
+            if inspected[stop - 1, at] and np.isfinite(actual[name][stop - 1]):
+                reading = Reading.of(
+                    gauge, tables[-1].iloc[at - each], numbers[stop - 1], stop - 1, actual[name][stop - 1]
+                )
+                # A fixed rhythm ignores the result, so it is an audit sample whatever the reason says.
+                reading = replace(reading, unbiased=True) if every else reading
+                states[name] = (states.get(name) or State.fresh(gauge)).after(
+                    reading, instrument.monitoring.false_alarm
+                )
+        if stop * 5 // count > start * 5 // count:
+            progress(f"replayed {stop:,} of {count:,} parts")
+        start = stop
+    truth = np.column_stack([actual[gauge.measurand.column] for gauge in instrument.gauges])
+    return pd.concat(tables, ignore_index=True).assign(actual=truth.ravel(), inspected=inspected.ravel())
+
+
+def assess(gauge: Gauge, table: pd.DataFrame, last_trained: float) -> dict[str, Any]:
+    """What the model would have achieved, beside two plain ways to spend the same physical measurements."""
+    inspected, known = table.inspected.to_numpy(), table.actual.notna().to_numpy()
+    y, value, low, high = (
+        table[name].to_numpy()[known] for name in ("actual", "value", "interval_low", "interval_high")
+    )
+    held, miss = (low <= y) & (y <= high), np.maximum(low - y, 0) + np.maximum(y - high, 0)
+    evenly = np.diff(np.arange(len(table) + 1) * inspected.sum() // len(table)) > 0
+    last = table.actual.where(evenly).shift().ffill().fillna(last_trained).to_numpy()[known]
+    found: dict[str, Any] = {
+        "parts": len(table),
+        "parts_with_actual": int(known.sum()),
+        "inspected": int(inspected.sum()),
+        "measurements_saved": int((~inspected).sum()),
+        "out_of_domain_share": float(1 - table.in_domain.mean()),
+        "coverage": float(held.mean()),
+        "coverage_over_time": [float(period.mean()) for period in np.array_split(held, min(_PERIODS, len(held)))],
+        "rmse": float(np.sqrt(np.mean((y - value) ** 2))),
+        "interval_score": float(np.mean(high - low + 2 / (1 - gauge.coverage) * miss)),
+        "rmse_of_last_value": float(np.sqrt(np.mean((y - last) ** 2))),
+    }
+    lower, upper = gauge.measurand.limits
+    if np.isinf(lower) and np.isinf(upper):
+        return found
+
+    def outside(values: Floats) -> Mask:
+        return (values < lower) | (values > upper)
+
+    def errors(scrapped: Mask, measured: Mask) -> dict[str, int]:
+        bad, unseen = outside(y), ~measured[known]
+        return {
+            "bad_shipped": int(np.sum(unseen & bad & ~scrapped)),
+            "good_scrapped": int(np.sum(unseen & ~bad & scrapped)),
+        }
+
+    # Where a fixed rhythm leaves an `inspect` part unmeasured, its value has to decide.
+    return found | {
+        "bad_parts": int(outside(y).sum()),
+        "virtual": errors(outside(value), inspected),
+        "sampling": errors(np.zeros(len(y), bool), evenly),
+        "last_value": errors(outside(last), evenly),
+    }

@@ -1,0 +1,99 @@
+"""The task that replays history through a model, and documents what it would have achieved."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from prefect import task
+from prefect.cache_policies import NO_CACHE
+
+from gumflow.audit import snapshot
+from gumflow.audit.recording import Recording
+from gumflow.data.parts import Parts
+from gumflow.data.writing import write_table
+from gumflow.instrument.instrument import Instrument
+from gumflow.monitoring.replay import assess, replay
+from gumflow.reports.charts import replay_charts
+from gumflow.reports.summary import percent
+from gumflow.tasks.context import announcer
+from gumflow.tasks.formulation import Formulation
+from gumflow.tasks.notes import write_note
+from gumflow.tasks.propagation import Propagation
+
+_STRATEGIES = {"virtual": "virtual measurement", "sampling": "plain sampling", "last_value": "repeating the last value"}
+
+
+class Replayed:
+    def __init__(self, table: pd.DataFrame, measurands: dict[str, dict[str, Any]], sentences: list[str]) -> None:
+        self.table, self.measurands, self.sentences = table, measurands, sentences
+
+
+@task(name="Replay", cache_policy=NO_CACHE, persist_result=False)
+def run_history(
+    run: Recording, whole: Formulation, propagation: Propagation, trained: int, every: int | None
+) -> Replayed:
+    plan, dataset = whole.plan, whole.dataset
+    # Version 0 is in no registry.
+    instrument = Instrument(
+        plan.name, 0, dataset.schema, tuple(fitted.gauge for fitted in propagation.measurands), plan.monitoring
+    )
+    parts = Parts(
+        np.array(dataset.part_ids[trained:], object),
+        dataset.inputs.iloc[trained:],
+        {},
+        named=dataset.schema.part_id is not None,
+    )
+    table = replay(
+        instrument, parts, {name: y[trained:] for name, y in dataset.measurands.items()}, every, announcer("Replay")
+    )
+
+    measurands, sentences, figures = {}, [], {}
+    for at, gauge in enumerate(instrument.gauges):
+        name, own = gauge.measurand.column, table.iloc[at :: len(instrument.gauges)]
+        before = dataset.measurands[name][:trained]
+        measurands[name] = found = assess(gauge, own, before[np.isfinite(before)][-1]) | {
+            "released": not gauge.refusals
+        }
+        sentences += [
+            f"{name}: {text}" for text in (*(f"not released. {why}" for why in gauge.refusals), *_sentences(found))
+        ]
+        figures |= {f"{name}: {what}": image for what, image in replay_charts(own, plan.coverage).items()}
+        prefix = f"{at + 1}/" if len(instrument.gauges) > 1 else ""
+        run.log(metrics={prefix + key: value for key, value in found.items() if isinstance(value, int | float)})
+    snapshot.write_snapshot(run, plan, dataset, whole.references)
+    write_table(table, run.path("results.parquet"))
+    run.write_json("replay.json", measurands)
+    run.log({"dataset_sha256": dataset.sha256, "train_parts": trained, "inspect_every": every})
+    heading = f"Trained on the first {trained:,} parts, and run on the next {len(parts.ids):,}"
+    write_note(
+        run,
+        plan.name,
+        "replayed",
+        heading,
+        sentences,
+        bad=any(gauge.refusals for gauge in instrument.gauges),
+        figures=figures,
+    )
+    return Replayed(table, measurands, sentences)
+
+
+def _sentences(found: dict[str, Any]) -> list[str]:
+    periods = found["coverage_over_time"]
+    sentences = [
+        f"{found['inspected']:,} of {found['parts']:,} parts were inspected, "
+        f"which saves {found['measurements_saved']:,} "
+        f"physical measurements. {percent(found['out_of_domain_share'])} were out of domain.",
+        f"the intervals held {percent(found['coverage'])} of parts, "
+        f"and from {percent(min(periods))} to {percent(max(periods))} "
+        f"in {len(periods)} periods. The interval score is {found['interval_score']:.3g}.",
+        (
+            f"the RMSE is {found['rmse']:.3g}, "
+            f"against {found['rmse_of_last_value']:.3g} for repeating the last physical value."
+        ),
+    ]
+    return sentences + [
+        f"{words} ships {found[key]['bad_shipped']:,} of {found['bad_parts']:,} bad parts and scraps "
+        f"{found[key]['good_scrapped']:,} good ones."
+        for key, words in _STRATEGIES.items()
+        if key in found
+    ]
