@@ -10,10 +10,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from benchmarks.figures import scores
 from gumflow.data.dataset import load_dataset
 from gumflow.data.parts import parts_from_frame
 from gumflow.data.scheme import choose_scheme
 from gumflow.inference.propagation import Propagated, propagate
+from gumflow.instrument.inputs import Inputs
 from gumflow.instrument.instrument import Instrument
 from gumflow.plan import Plan
 
@@ -66,6 +68,14 @@ class Trained:
 
     def measure(self, split: Split) -> pd.DataFrame:
         return self.instrument.measure(parts_from_frame(split.test, self.instrument.schema, split.traces))
+
+    def scores(self, split: Split) -> dict[str, float]:
+        schema, results = self.instrument.schema, self.measure(split)
+        inputs = Inputs.of(parts_from_frame(split.test, schema, split.traces).inputs, schema)
+        distribution = self.instrument.gauges[0].distribution(inputs)[2]
+        return scores(
+            split.test.y, *results[["value", "interval_low", "interval_high"]].to_numpy().T, distribution.log_density
+        )
 
 
 def train(split: Split, **model: Any) -> Trained:

@@ -1,12 +1,6 @@
-"""How fast files are read and traces reduced. The data is simulated.
+"""How fast files are read and traces reduced. The data is simulated."""
 
-python benchmarks/reading.py [--rows 1000000] [--repeats 3]
-"""
-
-import argparse
-import platform
 import tempfile
-import time
 import tracemalloc
 from functools import partial
 from pathlib import Path
@@ -17,23 +11,13 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.csv
 
+from benchmarks.figures import best_seconds
 from gumflow.data.features import PART, TIME, trace_features
 from gumflow.data.reading import read_file
 from gumflow.data.schema import TraceSchema
 from gumflow.plan.data import Feature, TraceOptions
 
 SIGNALS = [f"signal {number}" for number in range(5)]
-
-
-def best_seconds(calls, repeats):
-    """The best time of each call. They take turns, so that a busy machine slows all alike."""
-    best = [np.inf] * len(calls)
-    for _ in range(repeats):
-        for number, call in enumerate(calls):
-            start = time.perf_counter()
-            call()
-            best[number] = min(best[number], time.perf_counter() - start)
-    return best
 
 
 def clean_csv(rows, repeats):
@@ -82,11 +66,7 @@ def grouped_by_pandas(frame):
     return frame.groupby(PART)[SIGNALS].agg(["mean", "std", "min", "max"])
 
 
-if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--rows", type=int, default=1_000_000)
-    parser.add_argument("--repeats", type=int, default=3)
-    arguments = parser.parse_args()
-    print(f"Python {platform.python_version()}, pandas {pd.__version__}, pyarrow {pa.__version__}")
-    clean_csv(arguments.rows, arguments.repeats)
-    traces(arguments.rows, arguments.repeats)
+def main():
+    print(f"pandas {pd.__version__}, pyarrow {pa.__version__}")
+    clean_csv(1_000_000, 3)
+    traces(1_000_000, 3)

@@ -1,6 +1,7 @@
 """Prefect flows. Each takes paths and names, and can be called like a function."""
 
 from gumflow.flows.budgeting import budget
+from gumflow.flows.fleet import retrain_many, train_many
 from gumflow.flows.measuring import measure
 from gumflow.flows.monitoring import monitor
 from gumflow.flows.replaying import replay
@@ -8,4 +9,4 @@ from gumflow.flows.reproducing import reproduce
 from gumflow.flows.retraining import retrain
 from gumflow.flows.training import train
 
-__all__ = ["budget", "measure", "monitor", "replay", "reproduce", "retrain", "train"]
+__all__ = ["budget", "measure", "monitor", "replay", "reproduce", "retrain", "retrain_many", "train", "train_many"]

@@ -7,11 +7,10 @@ from typing import Any
 from prefect import flow
 
 from gumflow.audit.environment import commit_of
-from gumflow.audit.recording import recording
 from gumflow.audit.store import explained, open_store
 from gumflow.budgeting.propagation import Evaluation
 from gumflow.tasks.budget import document, experiment_of, formulate, propagate
-from gumflow.tasks.context import run_tags
+from gumflow.tasks.context import documented, report_failure
 
 
 @dataclass(frozen=True)
@@ -24,7 +23,7 @@ class BudgetRun:
     """The report's path, in a local store."""
 
 
-@flow(name="budget", persist_result=False)
+@flow(name="budget", persist_result=False, on_failure=[report_failure], on_crashed=[report_failure])
 def budget(path: Path) -> BudgetRun:
     """Evaluate and document the uncertainty of a physical measurement.
 
@@ -33,12 +32,12 @@ def budget(path: Path) -> BudgetRun:
     """
     formulation = formulate(path)
     name, store = formulation.budget.name, open_store(create=True)
-    tags = run_tags() | {
+    tags = {
         "gumflow.budget": name,
         "gumflow.budget_file": str(path.resolve()),
         "gumflow.budget_commit": commit_of(path.resolve()) or "none",
     }
-    with recording(store, experiment_of(name), "budget", tags) as run:
+    with documented(store, experiment_of(name), "budget", tags) as run:
         evaluation = propagate(formulation)
         found = document(run, evaluation)
     with explained():

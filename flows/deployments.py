@@ -4,8 +4,9 @@ from pathlib import Path
 from typing import Any
 
 from prefect.client.schemas.schedules import CronSchedule
-from prefect.deployments.runner import EntrypointType, RunnerDeployment
+from prefect.deployments.runner import RunnerDeployment
 from prefect.events import DeploymentEventTrigger
+from prefect.types.entrypoint import EntrypointType
 
 from gumflow.errors import InputError
 from gumflow.flows.measuring import measure

@@ -8,6 +8,7 @@ from prefect import flow
 from gumflow.audit import registry
 from gumflow.audit.model import Loaded
 from gumflow.audit.recording import OUTCOME
+from gumflow.audit.sources import run_id_of
 from gumflow.audit.store import Store, explained, open_store
 from gumflow.flows.training import concluded, propagate_and_document
 from gumflow.plan import load_plan
@@ -17,7 +18,7 @@ from gumflow.tasks.documentation import FINGERPRINT, fingerprint
 from gumflow.tasks.formulation import Formulation, formulate
 from gumflow.tasks.notes import write_note
 
-HEADINGS = {
+_HEADINGS = {
     "skipped": "Nothing was trained",
     "refused": "The challenger did not pass the release gate",
     "kept": "The champion stays",
@@ -37,6 +38,10 @@ class Retraining:
     champion_version: int | None
     run_id: str
     """Of the run that records this decision."""
+
+    @property
+    def heading(self) -> str:
+        return _HEADINGS[self.action]
 
 
 @flow(name="retrain", persist_result=False, on_failure=[report_failure], on_crashed=[report_failure])
@@ -92,7 +97,7 @@ def _same_as(store: Store, formulation: Formulation, serving: int | None) -> str
         for run in store.runs(store.experiment(name), "tags.`gumflow.kind` = 'retraining' and status = 'FINISHED'")
         if run.data.tags[OUTCOME] != "skipped"
     ]
-    champions = [store.run(registry.resolve(store, f"{name}/{serving}").run_id)] if serving else []
+    champions = [store.run(run_id_of(store, f"{name}/{serving}"))] if serving else []
     same = (run for run in (*champions, *attempts[-1:]) if run.data.tags.get(FINGERPRINT) == fingerprint(formulation))
     return next((run.info.run_id for run in same), None)
 
@@ -109,7 +114,7 @@ def _conclude(
     with documented(store, name, "retraining", tags or {}) as run:
         versions = {"Versions": {"challenger": version or "none", "champion now": serving or "none"}}
         write_note(
-            run, f"{name} retraining", action, HEADINGS[action], reasons, bad=action == "refused", tables=versions
+            run, f"{name} retraining", action, _HEADINGS[action], reasons, bad=action == "refused", tables=versions
         )
     if action in ("promoted", "awaiting_approval"):
         raise_event(name, action, version=version, run_id=run.run_id)

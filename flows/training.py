@@ -12,10 +12,10 @@ from gumflow.errors import CheckFailedError
 from gumflow.flows.budgeting import budget
 from gumflow.plan import load_plan
 from gumflow.reports.summary import RunSummary
-from gumflow.tasks.context import documented, raise_event, report_failure
+from gumflow.tasks.context import about, documented, raise_event, report_failure
 from gumflow.tasks.documentation import Documentation, document
 from gumflow.tasks.formulation import Formulation, formulate
-from gumflow.tasks.propagation import propagate
+from gumflow.tasks.propagation import propagated
 
 
 @dataclass(frozen=True)
@@ -63,10 +63,11 @@ def propagate_and_document(store: Store, path: Path, formulation: Formulation) -
     plan, passed = formulation.plan, formulation.validation.passed
     for measurand in plan.measurands:
         if passed and measurand.reference and measurand.reference.budget:
-            formulation.references[measurand.column]["run_id"] = budget(measurand.reference.budget).run_id
+            with about("Gauge budget"):
+                formulation.references[measurand.column]["run_id"] = budget(measurand.reference.budget).run_id
     tags = {"gumflow.plan": str(path.resolve()), "gumflow.plan_commit": commit_of(path.resolve()) or "none"}
     with documented(store, plan.name, "training", tags) as run:
-        documentation = document(run, formulation, propagate(formulation) if passed else None)
+        documentation = document(run, formulation, propagated(formulation) if passed else None)
     raise_event(plan.name, documentation.summary.outcome, run_id=run.run_id, version=documentation.summary.version)
     return documentation
 

@@ -4,6 +4,7 @@ import logging
 import os
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
+from contextvars import ContextVar
 from datetime import UTC, datetime
 from typing import Any
 from urllib.parse import urlsplit
@@ -17,14 +18,27 @@ from gumflow.audit.ledger import actor
 from gumflow.audit.recording import Recording, recording
 from gumflow.audit.store import Store
 
+_ABOUT: ContextVar[str] = ContextVar("about", default="")
+
+
+@contextmanager
+def about(subject: str) -> Iterator[None]:
+    """Start the progress lines of the flows inside with what they are about."""
+    token = _ABOUT.set(f"{_ABOUT.get()}{subject}: ")
+    try:
+        yield
+    finally:
+        _ABOUT.reset(token)
+
 
 def announcer(stage: str) -> Callable[[str], None]:
     """Tells progress to Prefect's log and to the `gumflow` logger, from any thread."""
     loggers = (get_run_logger(), logging.getLogger("gumflow"))
+    subject = _ABOUT.get()
 
     def announce(text: str) -> None:
         for logger in loggers:
-            logger.info("%s: %s", stage, text)
+            logger.info("%s%s: %s", subject, stage, text)
 
     return announce
 
@@ -32,7 +46,7 @@ def announcer(stage: str) -> Callable[[str], None]:
 def started() -> dict[str, str]:
     """Who or what started this flow run, and when."""
     context = FlowRunContext.get()
-    run = context and context.flow_run
+    run = context.flow_run if context else None
     assert run is not None
     trigger = os.environ.get("GUMFLOW_TRIGGER", "Python")
     if run.deployment_id:
@@ -61,7 +75,7 @@ def documented(store: Store, experiment: str, kind: str, tags: Mapping[str, str]
             else None
         )
         origin = os.environ.get("GUMFLOW_UI_URL") or named or "http://127.0.0.1:5000"
-        link = f"{origin.rstrip('/')}/?view=runs#/experiments/{run.experiment_id}/runs/{run.run_id}"
+        link = f"{origin.rstrip('/')}/#/experiments/{run.experiment_id}/runs/{run.run_id}?workflowType=machine_learning"
         create_link_artifact(link, f"MLflow run {run.run_id}", description=f"The {kind} run in MLflow")
         yield run
 

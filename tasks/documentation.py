@@ -35,7 +35,7 @@ class Documentation:
 def document(run: Recording, formulation: Formulation, propagation: Propagation | None) -> Documentation:
     """Without a propagation, this documents why the data was rejected."""
     announcer("Documentation")("writing the run and its report")
-    summary, images = _document_formulation(run, formulation), []
+    summary, images = _document_formulation(run, formulation, propagation), []
     if propagation is None:
         run.status = "FAILED"
     else:
@@ -70,15 +70,18 @@ def document(run: Recording, formulation: Formulation, propagation: Propagation 
 
 def fingerprint(formulation: Formulation) -> str:
     """A hash of all that decides a model: data, plan and gauges, but not where their files lie."""
-    where = {"data": {"sources": True, "suite": True, "traces": {"path"}}, "measurands": {"__all__": {"reference"}}}
+    where: dict[str, Any] = {
+        "data": {"sources": True, "suite": True, "traces": {"path"}},
+        "measurands": {"__all__": {"reference"}},
+    }
     declared = formulation.plan.model_dump(mode="json", exclude=where | {"schedule": True, "retraining": {"approval"}})
     gauges = {name: (gauge["u_systematic"], gauge["u"]) for name, gauge in formulation.references.items()}
     return hashlib.sha256(json.dumps([formulation.dataset.sha256, declared, gauges]).encode()).hexdigest()
 
 
-def _document_formulation(run: Recording, formulation: Formulation) -> RunSummary:
+def _document_formulation(run: Recording, formulation: Formulation, propagation: Propagation | None) -> RunSummary:
     plan, dataset, validation = formulation.plan, formulation.dataset, formulation.validation
-    statistics, versions = describe(dataset), environment()
+    statistics, versions = describe(dataset), propagation.environment if propagation else environment()
     exclusions = [asdict(exclusion) for exclusion in dataset.exclusions]
     snapshot.write_snapshot(run, plan, dataset, formulation.references, formulation.recorded)
     run.write_json(snapshot.STATISTICS, statistics.astype(object).where(statistics.notna(), None).to_dict("records"))
@@ -91,7 +94,7 @@ def _document_formulation(run: Recording, formulation: Formulation) -> RunSummar
         {"passed": validation.passed, "failures": validation.failures, "results": validation.results},
     )
     run.write_json("environment.json", versions)
-    run.write("packages.txt", installed_packages())
+    run.write("packages.txt", propagation.packages if propagation else installed_packages())
     run.log_dataset(plan.name, dataset.sha256)
     sources = {
         f"source_sha256.{number}": source["sha256"] for number, source in enumerate(dataset.sources[:_SOURCE_PARAMS])

@@ -4,7 +4,10 @@ from typing import TYPE_CHECKING
 
 from prefect import task
 from prefect.cache_policies import NO_CACHE
+from prefect.context import FlowRunContext
+from prefect.task_runners import ThreadPoolTaskRunner
 
+from gumflow.audit.environment import environment, installed_packages
 from gumflow.data.scheme import Scheme, choose_scheme
 from gumflow.tasks.context import announcer
 from gumflow.tasks.formulation import Formulation
@@ -16,6 +19,17 @@ if TYPE_CHECKING:
 class Propagation:
     def __init__(self, scheme: Scheme, measurands: "list[Propagated]") -> None:
         self.scheme, self.measurands = scheme, measurands
+        # Of the machine that did the fit, which may be a worker of a cluster.
+        self.environment, self.packages = environment(), installed_packages()
+
+
+def propagated(formulation: Formulation) -> Propagation:
+    """Run the stage here, or by the flow's task runner if it was given one."""
+    context = FlowRunContext.get()
+    if context is None or isinstance(context.task_runner, ThreadPoolTaskRunner):
+        return propagate(formulation)
+    announcer("Propagation")("handed to the cluster")
+    return propagate.submit(formulation).result()
 
 
 @task(name="Propagation", cache_policy=NO_CACHE, persist_result=False)

@@ -47,7 +47,8 @@ def run_history(
         instrument, parts, {name: y[trained:] for name, y in dataset.measurands.items()}, every, announcer("Replay")
     )
 
-    measurands, sentences, figures = {}, [], {}
+    measurands, sentences = {}, []
+    figures: dict[str, bytes] = {}
     for at, gauge in enumerate(instrument.gauges):
         name, own = gauge.measurand.column, table.iloc[at :: len(instrument.gauges)]
         before = dataset.measurands[name][:trained]

@@ -97,6 +97,7 @@ def test_serve_needs_a_token_for_other_addresses_and_then_asks_for_it(trained, s
     assert answers == [401, 401, 200]
 
 
+@pytest.mark.slow
 def test_an_auditor_finds_the_run_and_can_change_nothing(trained, start, page_of):
     _, [origin] = start("ui", "--port", 0)
 
@@ -110,7 +111,7 @@ def test_an_auditor_finds_the_run_and_can_change_nothing(trained, start, page_of
             "request", lambda request: request.url.startswith((origin, "data:", "blob:")) or outside.append(request.url)
         )
         page.goto(origin)
-        page.get_by_role("link", name="housing").first.click()
+        page.get_by_role("link", name="housing", exact=True).first.click()
         page.get_by_role("link", name="housing/1: released").first.click()
         page.get_by_text(trained.output["dataset_sha256"]).first.wait_for()
         page.get_by_placeholder("Search parameters").fill("matern")

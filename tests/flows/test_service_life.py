@@ -67,9 +67,13 @@ def test_the_physical_decision_is_final_and_values_may_come_early_or_be_correcte
 
 @pytest.mark.parametrize(
     ("text", "message"),
-    [("serial,length\nX1,50.0\n", "None of these parts"), ("id,length\nX1,50.0\n", "--part-id"), ("serial,width\nX1,5\n", "lacks a measurand"),
-     ("serial,length\nH0000301,50.0\nH0000302,big\n", "line 3")],
-)  # fmt: skip
+    [
+        ("serial,length\nX1,50.0\n", "None of these parts"),
+        ("id,length\nX1,50.0\n", "--part-id"),
+        ("serial,width\nX1,5\n", "lacks a measurand"),
+        ("serial,length\nH0000301,50.0\nH0000302,big\n", "line 3"),
+    ],
+)
 def test_a_bad_file_of_physical_values_records_nothing(trained, produce, run, text, message):
     produce(300, parts=5)
     (trained.folder / "bad.csv").write_text(text)

@@ -48,7 +48,7 @@ def test_prefect_shows_the_three_stages_and_links_to_the_run(trained):
         ).json()
         [link] = client.request("POST", "/artifacts/filter", json={"flow_runs": flow_run}).json()
     assert [task["name"].partition("-")[0] for task in tasks] == ["Formulation", "Propagation", "Documentation"]
-    assert f"/runs/{trained.run_id})" in link["data"]
+    assert f"/runs/{trained.run_id}?" in link["data"]
 
 
 def test_mlflow_itself_loads_the_model_and_takes_whole_numbers(trained, monkeypatch):

@@ -27,5 +27,6 @@ def test_one_logarithmic_component_is_scipys_lognormal():
         np.array([2.0]),
     )
     assert np.ravel(mixture.interval(0.9)) == pytest.approx(expected.interval(0.9))
-    assert (mixture.below(y), mixture.log_density(y)) == pytest.approx((expected.cdf(y), expected.logpdf(y)))
+    assert mixture.below(y) == pytest.approx(expected.cdf(y))
+    assert mixture.log_density(y) == pytest.approx(expected.logpdf(y))
     assert (mixture.below(-1.0), mixture.below(-np.inf), mixture.above(np.inf)) == (0, 0, 0)

@@ -102,19 +102,19 @@ class Pages:
         """Oldest first, fetched a page at a time."""
         query = self._about(kind, subject).order_by(ENTRIES.c.number).limit(1000)
         while rows := self.connection.execute(query.where(ENTRIES.c.number > after)).all():
-            yield from (Entry(*row) for row in rows)
+            yield from (Entry(**row._mapping) for row in rows)
             after = rows[-1].number
 
     def last(self, kind: str, subject: str | None = None, before: int | None = None) -> Entry | None:
         query = self._about(kind, subject).order_by(ENTRIES.c.number.desc()).limit(1)
         row = self.connection.execute(query.where(ENTRIES.c.number < before) if before else query).first()
-        return Entry(*row) if row else None
+        return Entry(**row._mapping) if row else None
 
     def entry(self, number: int) -> Entry:
         row = self.connection.execute(_HEADERS.where(ENTRIES.c.number == number)).first()
         if row is None:
             raise CheckFailedError(f"Ledger entry {number} was removed. Run `gumflow verify`.")
-        return Entry(*row)
+        return Entry(**row._mapping)
 
     def payload(self, entry: Entry) -> bytes:
         query = sa.select(ENTRIES.c.payload).where(ENTRIES.c.number == entry.number)

@@ -147,7 +147,7 @@ def pairs(pages: Pages, name: str, part_ids: list[str] | None = None) -> list[Pa
         physical = rows.where(ENTRIES.c.kind == KIND, ENTRIES.c.subject == name)
         part_ids = list({row.part_id for row in pages.connection.execute(physical)})
     found = results.about_parts(pages, rows, part_ids)
-    virtual: dict[tuple[str, str], tuple[str, int, int]] = {}
+    virtual: dict[tuple[str, str], tuple[str | None, int | None, int | None]] = {}
     paired: dict[tuple[str, str], Pair] = {}
     for row in sorted(found, key=lambda row: (row.entry, row.position)):
         key = (row.part_id, row.measurand)

@@ -24,7 +24,7 @@ def save_pyfunc(instrument: Instrument, run_folder: Path) -> None:
 
     schema = instrument.schema
     # MLflow would refuse whole numbers for a `double`; gumflow checks the types itself.
-    inputs = [ColSpec(AnyType(), column.name) for column in schema.columns]
+    inputs: list[Any] = [ColSpec(AnyType(), column.name) for column in schema.columns]
     optional = [
         schema.part_id,
         *([schema.time, schema.clock] if schema.lags else []),

@@ -108,7 +108,7 @@ def settle_dead_runs(store: Store) -> None:
     for lock_path in _locks(store).glob("*.lock"):
         with suppress(Timeout, PermissionError), FileLock(lock_path.with_suffix(".held"), timeout=0):
             experiment_id = lock_path.stem.partition("-")[0]
-            if lock_path.exists() and found_or_none(store.client.get_experiment, experiment_id):
+            if lock_path.exists() and found_or_none(store.client.get_experiment, experiment_id) is not None:
                 for run in store.runs(experiment_id, f"tags.`gumflow.lock` = '{lock_path.stem}'"):
                     _settle(store, run.info.run_id, experiment_id)
             for left in lock_path.parent.glob(f"{lock_path.stem}*"):

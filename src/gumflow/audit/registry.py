@@ -68,14 +68,14 @@ def list_versions(store: Store) -> list[Version]:
     for name in model_names(store):
         named = aliases(store, name)
         for version in registered_versions(store, name):
-            run, number = found_or_none(store.client.get_run, version.run_id), int(version.version)
+            run, number = found_or_none(store.client.get_run, str(version.run_id)), int(version.version)
             tags = run.data.tags if run else {}
             complete = run is not None and run.info.status != "RUNNING"
             versions.append(
                 Version(
                     name,
                     number,
-                    version.run_id,
+                    str(version.run_id),
                     datetime.fromtimestamp(version.creation_timestamp / 1000, UTC).isoformat(timespec="seconds"),
                     tags.get(OUTCOME, "incomplete") if complete else "incomplete",
                     sorted(alias for alias in named if named[alias] == number),
@@ -108,13 +108,13 @@ def resolve(store: Store, reference: str) -> ModelVersion:
 
 
 def load_version(store: Store, version: ModelVersion) -> tuple[Instrument, seals.Seal]:
-    label, run = f"{version.name}/{version.version}", store.run(version.run_id)
+    label, run = f"{version.name}/{version.version}", store.run(str(version.run_id))
     with store.ledger.reading() as pages:
         entry = pages.last("seal", version.run_id)
     if run.info.status != "FINISHED":
         raise CheckFailedError(f"{label} is incomplete: its run is {run.info.status.lower()}.")
     with store.files(run, pyfunc.FOLDER, seals.FILE) as folder:
-        instrument, seal = load_sealed(folder, label, entry and entry.facts["sha256"])
+        instrument, seal = load_sealed(folder, label, entry.facts["sha256"] if entry else None)
     if instrument.label != label:
         raise CheckFailedError(f"{label} is not loaded: the registry points it at the run of {instrument.label}.")
     return instrument, seal

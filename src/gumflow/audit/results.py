@@ -73,7 +73,8 @@ def recent_batches(pages: Pages, label: str, parts: int) -> list[Batch]:
     entry = pages.last(KIND, label)
     while entry and parts > 0:
         batches.append(read_batch(pages, entry))
-        entry, parts = pages.last(KIND, label, before=entry.number), parts - entry.facts["parts"]
+        parts -= entry.facts["parts"]
+        entry = pages.last(KIND, label, before=entry.number)
     return batches[::-1]
 
 

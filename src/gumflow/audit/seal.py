@@ -92,7 +92,9 @@ def _own_record(store: Store, run: Run) -> dict[str, dict[str, Any]]:
             for key, history in histories.items()
         },
         "tag": dict(run.data.tags),
-        "dataset": {used.dataset.name: used.dataset.digest for used in run.inputs.dataset_inputs},
+        "dataset": {
+            used.dataset.name: used.dataset.digest for used in (run.inputs.dataset_inputs if run.inputs else [])
+        },
         "attribute": {"name": run.info.run_name, "start": run.info.start_time, "lifecycle": run.info.lifecycle_stage},
     }
 

@@ -98,14 +98,13 @@ class Service:
                 request.get("HTTP_AUTHORIZATION", "").encode("latin-1"), f"Bearer {self._token}".encode()
             ):
                 raise _RefusalError(HTTPStatus.UNAUTHORIZED, "Send the header `Authorization: Bearer TOKEN`.")
-        # A web page can make a browser call this machine under the page's own name.
-        elif _host(request) not in LOOPBACK:
+        elif not names_this_machine(request):
             raise _RefusalError(HTTPStatus.FORBIDDEN, "Without a token, the Host header must name this machine.")
 
     def _last_promotion(self) -> str | None:
         with self.loaded.ledger.reading() as pages:
             entry = pages.last("promotion", self.loaded.instrument.name)
-        return entry and entry.hash
+        return entry.hash if entry else None
 
     def _follow_alias(self) -> None:
         """The ledger tells of a promotion at once. Other aliases are looked up now and then."""
@@ -121,11 +120,12 @@ class Service:
         self._checked, self._promotion = time.monotonic(), promotion
 
 
-def _host(request: dict[str, Any]) -> str | None:
+def names_this_machine(request: dict[str, Any]) -> bool:
+    """A web page can make a browser call this machine under the page's own name."""
     try:
-        return urlsplit("//" + str(request.get("HTTP_HOST", "localhost"))).hostname
+        return urlsplit("//" + str(request.get("HTTP_HOST", "localhost"))).hostname in LOOPBACK
     except ValueError:
-        return None
+        return False
 
 
 def _read(content_type: str, body: bytes, schema: Schema) -> Parts:

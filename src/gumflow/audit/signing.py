@@ -26,14 +26,16 @@ def trusted_key() -> Ed25519PublicKey | None:
 
 def sign(message: bytes) -> dict[str, str] | None:
     key = signing_key()
-    return key and {"public_key": key.public_key().public_bytes_raw().hex(), "ed25519": key.sign(message).hex()}
+    if key is None:
+        return None
+    return {"public_key": key.public_key().public_bytes_raw().hex(), "ed25519": key.sign(message).hex()}
 
 
 def signature_problem(message: bytes, signature: Any) -> str | None:
     """Without a trusted key, a signature shows only that it fits the key that it names."""
     trusted = trusted_key()
     if signature is None:
-        return trusted and "the seal is not signed, and GUMFLOW_VERIFY_KEY asks for a signature"
+        return "the seal is not signed, and GUMFLOW_VERIFY_KEY asks for a signature" if trusted else None
     try:
         named = Ed25519PublicKey.from_public_bytes(bytes.fromhex(signature["public_key"]))
         named.verify(bytes.fromhex(signature["ed25519"]), message)

@@ -15,6 +15,7 @@ from filelock import FileLock
 from mlflow import MlflowClient
 from mlflow.entities import Run, ViewType
 from mlflow.exceptions import MlflowException
+from sqlalchemy.exc import DBAPIError
 
 from gumflow import locations
 from gumflow.audit.ledger import Ledger
@@ -129,7 +130,7 @@ def explained() -> Iterator[None]:
     """Turn the failures of disks and servers into a message for the user."""
     try:
         yield
-    except (MlflowException, OSError, sqlite3.Error) as error:
+    except (MlflowException, OSError, sqlite3.Error, DBAPIError) as error:
         place = locations.tracking_server() or str(locations.store_folder())
         cause = str(error).strip().splitlines()[0][:400]
         raise InputError(re.sub(r"(?<=://)[^/\s]*@", "", f"Cannot use the store {place}: {cause}")) from error

@@ -69,7 +69,9 @@ class History:
 def trace_part(part_id: str) -> History:
     if not (locations.ledger_server() or (locations.store_folder() / "ledger.db").exists()):
         raise InputError(f"There is no ledger in {locations.store_folder()}. Set GUMFLOW_STORE to the store's folder.")
-    load, virtual, physical = cache(Loaded), [], []
+    load = cache(Loaded)
+    virtual: list[dict[str, Any]] = []
+    physical: list[dict[str, Any]] = []
     with open_ledger().reading() as pages:
         numbers = sorted({row.entry for row in results.about_parts(pages, RESULTS.select(), [part_id])})
         if not numbers:

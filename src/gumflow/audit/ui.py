@@ -3,24 +3,52 @@
 import os
 import re
 from collections.abc import Callable, Iterable
+from http import HTTPStatus
 from typing import Any
 from urllib.parse import quote
 
+from mlflow.exceptions import MlflowException
+from werkzeug.wrappers import Request, Response
+
+from gumflow.audit.service import names_this_machine
 from gumflow.audit.store import Store
 from gumflow.errors import InputError
 
 _Wsgi = Callable[[dict[str, Any], Any], Iterable[bytes]]
+_Source = Callable[[Request], Response]
 
-_START = "/?view=runs#/experiments?workflowType=machine_learning"
 # The UI reads some things by POST. All else that is not a GET is refused, as are the routes that reach out.
-_READS = re.compile(r"/graphql|/(ajax-)?api/[23]\.0/mlflow/[\w/-]*(search|search-datasets|get-latest-versions)")
-_OUTWARD = re.compile(r"gateway|assistant|webhook|/jobs")
+_READS = re.compile(
+    r"/graphql|/(ajax-)?api/[23]\.0/mlflow/[\w/-]*(search|search-datasets|get-latest-versions|download-url)"
+)
+_OUTWARD = re.compile(r"^(?!/static-files/).*(gateway|assistant|webhook|/jobs)")
+# The UI keeps these choices in the browser. Left alone, it opens in its GenAI view beside a chat panel.
+_OPENING = b"""<script>
+localStorage.setItem("mlflow.workflowType_v1", '"machine_learning"');
+localStorage.setItem("mlflow.assistant.fab.autoOpenedOnFirstLoad_v1", "true");
+if (!location.hash) location.replace("#/experiments");
+</script></head>"""
 
 
 def read_only_app(store: Store) -> _Wsgi:
     """A WSGI application. MLflow reads its settings on import, so there is one for each process."""
-    if not store.is_local:
-        raise InputError("MLFLOW_TRACKING_URI names a server, which has its own UI. `gumflow ui` shows a local store.")
+    source = _from_folder(store) if store.is_local else _from_server(store)
+
+    def guarded(environment: dict[str, Any], respond: Any) -> Iterable[bytes]:
+        request = Request(environment)
+        reads = request.method in ("GET", "HEAD") or (request.method == "POST" and _READS.fullmatch(request.path))
+        if not reads or _OUTWARD.search(request.path) or not names_this_machine(environment):
+            refusal = '{"error_code": "PERMISSION_DENIED", "message": "This view of the store is read-only."}'
+            return Response(refusal, HTTPStatus.FORBIDDEN, mimetype="application/json")(environment, respond)
+        response = source(request)
+        if request.path == "/":
+            response.set_data(response.get_data().replace(b"</head>", _OPENING))
+        return response(environment, respond)
+
+    return guarded
+
+
+def _from_folder(store: Store) -> _Source:
     if any(not run.info.artifact_uri.startswith(store.folder.as_uri() + "/") for run in store.runs()):
         raise InputError(f"The store was moved to {store.folder} and is read-only there. Show a writable copy.")
     database = f"sqlite:///file:{quote(quote((store.folder / 'mlflow.db').as_posix()))}?mode=ro&uri=true"
@@ -34,15 +62,36 @@ def read_only_app(store: Store) -> _Wsgi:
     # Only the Flask half of the server: the other half holds the assistant, which can run commands.
     from mlflow.server import app
 
-    def guarded(request: dict[str, Any], respond: Any) -> Iterable[bytes]:
-        method, path = request["REQUEST_METHOD"], request["PATH_INFO"]
-        if path == "/" and not request.get("QUERY_STRING"):
-            respond("302 Found", [("Location", _START)])
-            return []
-        if not _OUTWARD.search(path) and (method in ("GET", "HEAD") or (method == "POST" and _READS.fullmatch(path))):
-            response: Iterable[bytes] = app(request, respond)
-            return response
-        respond("403 Forbidden", [("Content-Type", "application/json")])
-        return [b'{"error_code": "PERMISSION_DENIED", "message": "This view of the store is read-only."}']
+    return lambda request: Response.from_app(app, request.environ)
 
-    return guarded
+
+def _from_server(store: Store) -> _Source:
+    """Pass requests on to the tracking server, with this process's credentials."""
+    from mlflow.utils.credentials import get_default_host_creds
+    from mlflow.utils.rest_utils import http_request
+
+    if not store.uri.startswith("http"):
+        raise InputError("`gumflow ui` shows a local store or an MLflow server. MLFLOW_TRACKING_URI names neither.")
+    store.client.search_experiments(max_results=1)  # wrong credentials should show here, and not in the browser
+
+    def forward(request: Request) -> Response:
+        path, body = f"{quote(request.path)}?{request.query_string.decode('latin-1')}", request.get_json(silent=True)
+        # The server's GraphQL route can also write.
+        if ".." in request.path.split("/") or (request.path == "/graphql" and not _is_query(body)):
+            return Response(status=HTTPStatus.FORBIDDEN)
+        try:
+            answer = http_request(
+                get_default_host_creds(store.uri), path, request.method, max_retries=0, raise_on_status=False, json=body
+            )
+        except MlflowException:
+            return Response("The MLflow server does not answer.", HTTPStatus.BAD_GATEWAY)
+        kept = ("Content-Type", "Content-Disposition", "X-Content-Type-Options")
+        return Response(
+            answer.content, answer.status_code, {name: answer.headers[name] for name in kept if name in answer.headers}
+        )
+
+    return forward
+
+
+def _is_query(body: Any) -> bool:
+    return isinstance(body, dict) and "mutation" not in str(body.get("query"))

@@ -6,7 +6,8 @@ from dataclasses import asdict
 from typing import Any
 
 from gumflow.budgeting.propagation import Evaluation, Output
-from gumflow.gum.physical.result import MonteCarloResult, TaylorResult
+from gumflow.errors import listing
+from gumflow.gum.physical.result import ExactResult, MonteCarloResult, TaylorResult
 from gumflow.gum.rounding import rounded, statement
 
 METHODS = {
@@ -58,9 +59,11 @@ def result_statement(evaluation: Evaluation, output: Output) -> str:
     budget, quote, unit = (evaluation.formulation.budget, output.quote, f" {output.unit}" if output.unit else "")
     u, probability = f"u = {rounded(quote.u)}{unit}", f"{100 * budget.coverage:g} %"
     if quote.k is None:
-        value, low, high = (_like(x, quote.u) for x in (quote.value, quote.interval_low, quote.interval_high))
+        value, low, high = (_like(x, _spread(output)) for x in (quote.value, quote.interval_low, quote.interval_high))
         interval = f"{budget.monte_carlo.interval} {probability} coverage interval [{low}, {high}]{unit}"
         return f"{output.name} = {value}{unit}, {u}, {interval}"
+    if not quote.u:
+        return f"{output.name} = {_like(quote.value, 0)}{unit}, {u}"
     plain = statement(quote.value, quote.expanded_u)
     factor = f"k = {quote.k:g} (fixed)" if budget.k else f"k = {quote.k:.2f} for {probability} coverage"
     return f"{output.name} = {f'({plain}){unit}' if unit else plain}, {u}, {factor}"
@@ -118,22 +121,26 @@ def budget_table(evaluation: Evaluation, output: Output) -> Table:
 
 def methods_table(evaluation: Evaluation, output: Output) -> Table:
     """With one digit more than the statement, so that the methods can be told apart."""
-    fine = output.quote.u / 10
+    fine, probability = _spread(output) / 10, f"{100 * evaluation.formulation.budget.coverage:g} %"
+
+    def interval(low: float, high: float) -> str:
+        return f"[{_like(low, fine)}, {_like(high, fine)}]"
+
     table = [["method", "value", "u", "interval", "remark"]]
     for method, title in METHODS.items():
         if (result := output.results.get(method)) is None:
             table.append([title, "", "", "", f"not applicable: {output.not_applicable[method]}"])
             continue
-        remark = f"{100 * evaluation.formulation.budget.coverage:g} %, symmetric"
+        remark = f"{probability}, symmetric"
         if isinstance(result, TaylorResult):
             verdict = "validated" if output.checks[method].validated else "not validated"
             remark = f"k = {result.k:.2f}, dof = {_dof(result.dof)}; {verdict}"
         elif isinstance(result, MonteCarloResult):
-            shortest = f"[{_like(result.shortest_low, fine)}, {_like(result.shortest_high, fine)}]"
-            remark += f"; shortest {shortest}; {result.trials:,} trials"
-        interval = f"[{_like(result.interval_low, fine)}, {_like(result.interval_high, fine)}]"
-        u = _like(result.u, fine) if math.isfinite(result.u) else "∞"
-        table.append([title, _like(result.value, fine), u, interval, remark])
+            remark += f"; {result.trials:,} trials"
+        u = "∞" if math.isinf(result.u) else _like(result.u, fine) if fine else _figure(result.u)
+        table.append([title, _like(result.value, fine), u, interval(result.interval_low, result.interval_high), remark])
+        if isinstance(result, ExactResult) and method in ("monte_carlo", output.quote.method):
+            table.append(["", "", "", interval(result.shortest_low, result.shortest_high), f"{probability}, shortest"])
     return table
 
 
@@ -148,12 +155,20 @@ def output_correlations(evaluation: Evaluation) -> list[tuple[str, str, float]]:
     return [pair for pair in _pairs(list(evaluation.outputs), evaluation.correlation) if measurands >= set(pair[:2])]
 
 
-def correlation_sentences(evaluation: Evaluation) -> list[str]:
-    return [
+def notes(evaluation: Evaluation) -> list[str]:
+    """What a reader needs to make sense of the tables."""
+    sentences = [
         f"Correlations of the {kind}: {', '.join(f'r({a}, {b}) = {r:.3f}' for a, b, r in pairs)}."
         for kind, pairs in (("inputs", input_correlations(evaluation)), ("outputs", output_correlations(evaluation)))
         if pairs
     ]
+    # Above 20 degrees of freedom the difference is under 5 %, and raises no question.
+    if few := [one.name for one in evaluation.formulation.inputs.each if (one.distribution.t_dof or math.inf) <= 20]:
+        sentences.append(
+            f"The Taylor methods take the scale of the t distribution of {listing(few)} as u, and widen k. "
+            "The other methods take its standard deviation, which is larger. Compare their intervals, not their u."
+        )
+    return sentences
 
 
 def _pairs(names: list[str], correlation: Any) -> list[tuple[str, str, float]]:
@@ -161,9 +176,14 @@ def _pairs(names: list[str], correlation: Any) -> list[tuple[str, str, float]]:
     return [(names[i], names[j], float(correlation[i, j])) for i, j in positions if abs(correlation[i, j]) > 0]
 
 
+def _spread(output: Output) -> float:
+    """What figures are rounded to match: u, unless far tails make it wider than the whole interval."""
+    return min(output.quote.u, output.quote.interval_high - output.quote.interval_low)
+
+
 def _like(value: float, u: float) -> str:
     """A value, rounded to match an uncertainty."""
-    return statement(float(value), float(u)).partition(" ±")[0]
+    return statement(float(value), float(u)).partition(" ±")[0] if u else f"{value:.15g}"
 
 
 def _estimate(value: float, u: float) -> str:

@@ -12,6 +12,7 @@ from gumflow.errors import InputError
 from gumflow.gum.physical.formula import names_in, read_formulas
 from gumflow.gum.physical.inputs import Inputs
 from gumflow.gum.physical.model import Model
+from gumflow.gum.physical.monte_carlo import least_trials
 from gumflow.plan.budget import Budget, load_budget
 
 MAX_VALUES = 50_000_000
@@ -56,7 +57,7 @@ def formulate(budget: Budget) -> Formulation:
             )
     if len(model.outputs) * budget.monte_carlo.trials > MAX_VALUES:
         raise InputError(f"monte_carlo: trials times outputs is over {MAX_VALUES:,}. Ask for fewer of either.")
-    if budget.monte_carlo.trials < (least := round(100 / (1 - budget.coverage))):
+    if budget.monte_carlo.trials < (least := least_trials(budget.coverage)):
         raise InputError(f"monte_carlo: this coverage probability needs at least {least:,} trials.")
     return Formulation(budget, model, inputs, units, measurands)
 

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from gumflow.errors import InputError
 from gumflow.gum.physical import monte_carlo
 from gumflow.gum.physical.analytic import analytic
 from gumflow.gum.physical.expansion import Expansion, expand
-from gumflow.gum.physical.inputs import Sampler
+from gumflow.gum.physical.inputs import Inputs, Sampler
 from gumflow.gum.physical.result import MonteCarloResult, NotApplicableError, Result
 from gumflow.gum.physical.taylor import first_order, higher_order, variance_shares
 
@@ -48,28 +48,31 @@ class Evaluation:
 
 def propagate(formulation: Formulation) -> Evaluation:
     model, inputs, settings = formulation.model, formulation.inputs, formulation.budget.monte_carlo
+    coverage = formulation.budget.coverage
     sampler, rng = Sampler(inputs), np.random.default_rng(settings.seed)
     warnings = list(_input_warnings(formulation, sampler))
     expansions = expand(model, inputs)
     try:
         if settings.adaptive:
             most = min(monte_carlo.MAX_ADAPTIVE_TRIALS, MAX_VALUES // len(model.outputs))
+            shortest = settings.interval == "shortest"
             trials, stable = monte_carlo.simulate_adaptively(
-                model, sampler, rng, formulation.budget.coverage, settings.digits, most
+                model, sampler, rng, coverage, digits=settings.digits, shortest=shortest, most=most
             )
             if not stable:
                 warnings.append(f"Monte Carlo did not reach its tolerance in {trials.shape[1]:,} trials.")
         else:
             trials = monte_carlo.simulate(model, sampler, rng, settings.trials)
-        outputs = {
-            name: _output(formulation, name, expansions[name], values)
-            for name, values in zip(model.outputs, trials, strict=True)
-        }
+        simulated = monte_carlo.summarise_each(model, trials, coverage)
     except NotApplicableError as error:
         raise InputError(
-            f"The budget {formulation.budget.name} cannot be evaluated: {error}. "
+            f"The budget {formulation.budget.name} cannot be evaluated:\n  model.{error}. "
             "Choose distributions that stay where the model is defined."
         ) from None
+    outputs = {
+        name: _output(formulation, name, expansions[name], simulated[name], values)
+        for name, values in zip(model.outputs, trials, strict=True)
+    }
     gradients = np.array([f.gradient for f in expansions.values()])
     with np.errstate(all="ignore"):
         covariance = gradients @ inputs.covariance @ gradients.T
@@ -77,7 +80,7 @@ def propagate(formulation: Formulation) -> Evaluation:
         return Evaluation(formulation, outputs, covariance / np.outer(u, u), warnings)
 
 
-def _output(formulation: Formulation, name: str, f: Expansion, trials: Floats) -> Output:
+def _output(formulation: Formulation, name: str, f: Expansion, simulated: MonteCarloResult, trials: Floats) -> Output:
     budget, inputs = formulation.budget, formulation.inputs
     methods: dict[str, Callable[[], Result]] = {
         "analytic": lambda: analytic(f, inputs, budget.coverage),
@@ -90,16 +93,23 @@ def _output(formulation: Formulation, name: str, f: Expansion, trials: Floats) -
             results[method] = compute()
         except NotApplicableError as error:
             not_applicable[method] = str(error)
-    results["monte_carlo"] = simulated = monte_carlo.summarise(trials, budget.coverage)
+    results["monte_carlo"] = simulated
     used = [at for at in formulation.model.inputs_of(name) if inputs.u[at] and (f.gradient[at] or not f.is_linear)]
     heavy = [at for at in used if inputs.each[at].distribution.sd == math.inf]
     unseen = [at for at in used if inputs.each[at].dof < math.inf and not inputs.each[at].distribution.t_dof]
     checks = check(results, budget)
+    if checks and all(
+        _widening(f, inputs, unseen, budget.coverage, method) <= checks[method].delta for method in checks
+    ):
+        unseen = []
     quote = choose(results, checks, budget, unseen_dof=bool(unseen), has_u=not heavy)
     inside = np.count_nonzero((trials >= quote.interval_low) & (trials <= quote.interval_high))
     covered = float(inside / (simulated.trials - simulated.failed)) if quote.u else 1.0
 
-    warnings = list(_result_warnings(results, simulated, inputs.names(heavy)))
+    warnings = list(_result_warnings(simulated, inputs.names(heavy)))
+    is_level = "first_order" in results and not results["first_order"].u and not f.is_linear
+    if is_level and simulated.u > 8 * math.ulp(simulated.value):
+        warnings.insert(0, "First order gives u = 0, as the model is level at the estimates. The uncertainty is not 0.")
     if unseen and quote.method not in checks:
         warnings.append(
             f"The quoted result leaves out the degrees of freedom of {inputs.names(unseen)}. "
@@ -113,9 +123,15 @@ def _output(formulation: Formulation, name: str, f: Expansion, trials: Floats) -
     return Output(name, unit, results, not_applicable, checks, quote, covered, f.gradient, shares, warnings)
 
 
-def _result_warnings(results: dict[str, Result], simulated: MonteCarloResult, heavy: str) -> Iterator[str]:
-    if "first_order" in results and not results["first_order"].u and simulated.u > 8 * math.ulp(simulated.value):
-        yield "First order gives u = 0, as the model is level at the estimates. The uncertainty is not 0."
+def _widening(f: Expansion, inputs: Inputs, positions: list[int], coverage: float, method: str) -> float:
+    """What the degrees of freedom of some inputs add to a Taylor method's expanded uncertainty."""
+    sure = [replace(one, dof=math.inf) if at in positions else one for at, one in enumerate(inputs.each)]
+    taylor = first_order if method == "first_order" else higher_order
+    counted, left_out = (taylor(f, each, coverage, None) for each in (inputs, replace(inputs, each=sure)))
+    return (counted.k - left_out.k) * counted.u
+
+
+def _result_warnings(simulated: MonteCarloResult, heavy: str) -> Iterator[str]:
     if simulated.failed:
         yield (
             f"{simulated.failed:,} of {simulated.trials:,} Monte Carlo draws failed, as the model has no value "
@@ -138,12 +154,14 @@ def _input_warnings(formulation: Formulation, sampler: Sampler) -> Iterator[str]
     for one, declared in zip(inputs.each, formulation.budget.inputs.values(), strict=True):
         if declared.observations and not one.u:
             yield f"The observations of {one.name} are all equal. Is the resolution among the inputs?"
+        if 0 < one.u < 100 * math.ulp(one.value):
+            yield f"The u of {one.name} is lost in the round-off of its value. Enter its offset from a nominal value."
     together = [set(group) for group in inputs.simultaneous]
     for group in inputs.groups:
         if len(group) > 1 and set(group) not in together and min(inputs.each[at].dof for at in group) < math.inf:
             yield (
-                f"Welch-Satterthwaite does not hold for the correlated {inputs.names(group)}. "
-                "They count as one term, with the fewest degrees of freedom among them."
+                f"The effective degrees of freedom are approximate, as {inputs.names(group)} are correlated. "
+                "Those with equal degrees of freedom count as one series of observations."
             )
     for first, second, r in sampler.unmet:
         yield f"With their distributions, Monte Carlo gives {first} and {second} a correlation of {r:.3f}."

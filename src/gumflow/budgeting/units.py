@@ -34,6 +34,8 @@ class Dimension:
     """How many readings in °C or °F are summed in it: 1 for such a temperature, 0 for a difference."""
     number: float | None = None
     """Its value, if it is a plain number in the formula."""
+    kept: Unit | None = None
+    """The unit of its first input, if it is a weighted sum of inputs that are not in SI units."""
 
 
 @functools.cache
@@ -53,6 +55,9 @@ def read_unit(text: str | None, where: str) -> Unit:
         zero, one, two = (_registry().Quantity(x, unit).to_base_units() for x in (0.0, 1.0, 2.0))
     except Exception:  # pint's parser lets out errors of many kinds
         raise unknown from None
+    # pint takes a turn as 2π, so that pi * d * n would silently come out 2π times too large.
+    if any(re.search("revolution|turn", name) for name, _ in _registry().Quantity(1, unit).unit_items()):
+        raise InputError(f"{where}: {text} can count turns or radians. Write such as 1/min or rad/s.")
     factor = one.magnitude - zero.magnitude
     if not math.isclose(two.magnitude - one.magnitude, factor):
         raise InputError(f"{where}: {text} is logarithmic. Leave out the unit, and convert it in a formula.")
@@ -73,7 +78,7 @@ def conversion(source: str, target: str) -> float:
 
 def dimension_of(model: Model, output: str, units: Sequence[Unit]) -> Dimension:
     """For a model without conversions. Raises InputError where its dimensions do not fit."""
-    inputs = [Dimension(unit.base, 1 if unit.offset else 0) for unit in units]
+    inputs = [Dimension(unit.base, 1 if unit.offset else 0, kept=unit if unit.factor != 1 else None) for unit in units]
     found = model.evaluate(inputs, _combined, lambda x: Dimension(_registry().dimensionless, number=x))[output]
     if isinstance(found, str):
         raise InputError(f"model.{output}: {found}")
@@ -89,11 +94,13 @@ def output_unit(name: str, declared: str | None, found: Dimension, inputs: Seque
     if declared is None:
         alike = (unit for unit in inputs if unit.base == found.base and bool(unit.offset) == is_reading)
         plain = Unit(f"{found.base:~P}", 1.0, 0.0, found.base)
-        return next(alike, plain) if found.base.dimensionality else plain
+        # A sum of angles in degrees stays in degrees, but their sine is a pure number.
+        return next(alike, plain) if found.base.dimensionality else found.kept or plain
     unit = read_unit(declared, "unit")
     if unit.base != found.base:
         raise InputError(f"model.{name}: it comes out in {_shown(found)}, which cannot be converted to {declared}.")
-    if unit.offset and not any(one.offset for one in inputs):
+    in_kelvin = any(one.base == unit.base and not one.offset for one in inputs)
+    if unit.offset and not is_reading and (in_kelvin or not any(one.offset for one in inputs)):
         raise InputError(f"unit: is {name} a temperature or a difference? Give it in K, not in {declared}.")
     return unit if is_reading else replace(unit, offset=0.0)
 
@@ -107,13 +114,13 @@ def _combined(operation: str, *operands: Dimension | str) -> Dimension | str:
     if operation in ("+", "-", "min", "max", "atan2") and a.base != b.base:
         return f"{operation!r} is applied to {_shown(a)} and {_shown(b)}. A constant with a unit is an input with u: 0."
     if operation in ("+", "-"):
-        return Dimension(a.base, a.readings + (b.readings if operation == "+" else -b.readings))
+        return Dimension(a.base, a.readings + (b.readings if operation == "+" else -b.readings), kept=b.kept and a.kept)
     if operation in ("min", "max") and a.readings == b.readings:
-        return Dimension(a.base, a.readings)
+        return Dimension(a.base, a.readings, kept=b.kept and a.kept)
     if operation in ("*", "/") and b.number:
-        return Dimension(a.base, a.readings * b.number ** (1 if operation == "*" else -1))
+        return Dimension(a.base, a.readings * b.number ** (1 if operation == "*" else -1), kept=a.kept)
     if operation == "*" and a.number:
-        return Dimension(b.base, a.number * b.readings)
+        return Dimension(b.base, a.number * b.readings, kept=b.kept)
     if any(abs(operand.readings) > 1e-9 for operand in known):
         return f"{operation!r} is applied to a temperature in °C or °F, which is ambiguous. {_DIFFERENCE}"
     match operation:
@@ -126,7 +133,7 @@ def _combined(operation: str, *operands: Dimension | str) -> Dimension | str:
         case "sqrt":
             return Dimension(a.base**0.5)
         case "abs":
-            return Dimension(a.base)
+            return Dimension(a.base, kept=a.kept)
     if operation != "atan2" and (wrong := [one for one in known if one.base != none]):
         return f"{operation!r} needs a pure number, and is applied to {_shown(wrong[0])}."
     return Dimension(none)

@@ -47,13 +47,18 @@ def budget(
 def tell(evaluation: "Evaluation") -> None:
     from gumflow.budgeting import documentation
 
+    notes = []
     for output in evaluation.outputs.values():
-        say(f"\n{documentation.result_statement(evaluation, output)}")
+        statement = documentation.result_statement(evaluation, output)
+        if output.name not in evaluation.formulation.measurands:
+            notes += [f"On the way: {statement}", *(f"Warning: {output.name}: {text}" for text in output.warnings)]
+            continue
+        say(f"\n{statement}")
         say_points([documentation.advice(output), *(f"Warning: {text}" for text in output.warnings)])
         for table in (documentation.methods_table, documentation.budget_table):
             say("")
             say_table(table(evaluation, output))
-    notes = documentation.correlation_sentences(evaluation)
+    notes += documentation.notes(evaluation)
     if notes := notes + [f"Warning: {text}" for text in evaluation.warnings]:
         say("")
         say_points(notes)

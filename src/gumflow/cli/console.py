@@ -26,6 +26,7 @@ _LIBRARIES = (
     "great_expectations",
     "matplotlib",
     "urllib3",
+    "distributed",
     "py.warnings",
 )
 
@@ -58,9 +59,12 @@ def say_points(sentences: Iterable[str]) -> None:
 
 
 def say_table(rows: Sequence[Sequence[str]]) -> None:
+    say("\n".join(aligned(rows)))
+
+
+def aligned(rows: Sequence[Sequence[str]]) -> list[str]:
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    for row in rows:
-        say("  ".join(cell.ljust(width) for cell, width in zip(row, widths, strict=True)).rstrip())
+    return ["  ".join(cell.ljust(width) for cell, width in zip(row, widths, strict=True)).rstrip() for row in rows]
 
 
 def short(path: str | Path) -> str:

@@ -9,7 +9,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from gumflow.cli.preview import ReadOption, reading_options, say
+from gumflow.cli.console import say
+from gumflow.cli.preview import ReadOption, reading_options
 from gumflow.errors import InputError, listing
 
 if TYPE_CHECKING:

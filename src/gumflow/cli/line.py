@@ -6,6 +6,7 @@ from typing import Annotated
 
 import typer
 
+from gumflow.cli import fleet
 from gumflow.cli.console import AsJson, ModelName, Verbose, say, say_json, say_points, set_up_logging
 from gumflow.cli.preview import ReadOption, reading_options
 from gumflow.cli.train import Overrides, PlanFile
@@ -75,20 +76,32 @@ def monitor(model: ModelName, as_json: AsJson = False, verbose: Verbose = False)
         raise typer.Exit(CheckFailedError.exit_status)
 
 
-def retrain(plan: PlanFile, overrides: Overrides = None, as_json: AsJson = False, verbose: Verbose = False) -> None:
+def retrain(
+    plans: fleet.PlanFiles,
+    overrides: Overrides = None,
+    scheduler: fleet.Scheduler = None,
+    as_json: AsJson = False,
+    verbose: Verbose = False,
+) -> None:
     """Train a challenger on the newest data, and promote it if it is not worse than the champion."""
     set_up_logging(verbose)
     from gumflow.cli.orchestration import prefect_server
     from gumflow.plan import load_plan
 
-    load_plan(plan, overrides or [])
-    with prefect_server(verbose):
-        from gumflow.flows import retraining
+    if fleet.is_one(plans) and not scheduler:
+        load_plan(plans[0], overrides or [])
+        with prefect_server(verbose):
+            from gumflow import flows
 
-        found = retraining.retrain(plan.resolve(), overrides)
+            found = flows.retrain(plans[0].resolve(), overrides)
+    else:
+        outcomes = fleet.run_many("retrain_many", plans, overrides or [], scheduler, verbose)
+        if not fleet.is_one(plans):
+            fleet.tell_many(outcomes, as_json, lambda one: one.action.replace("_", " "))
+        found = fleet.only_result(outcomes)
     serving = f"{found.name}/{found.champion_version} serves" if found.champion_version else "No version serves"
     flags = {"skipped": found.action == "skipped", "promoted": found.action == "promoted"}
-    _tell(as_json, asdict(found) | flags, f"{retraining.HEADINGS[found.action]}. {serving}.", found.reasons)
+    _tell(as_json, asdict(found) | flags, f"{found.heading}. {serving}.", found.reasons)
     if found.action == "refused":
         raise typer.Exit(CheckFailedError.exit_status)
 

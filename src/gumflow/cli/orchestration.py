@@ -5,6 +5,7 @@ a parent that is killed.
 """
 
 import importlib
+import logging
 import os
 import secrets
 import subprocess
@@ -49,6 +50,7 @@ def prefect_server(verbose: bool) -> Iterator[None]:
         use(origin)
         yield
     else:
+        logging.getLogger("gumflow").info("Starting Prefect")
         # Without a password, any web page or user on this machine could write to it.
         password = secrets.token_hex(16)
         os.environ.update(PREFECT_API_AUTH_STRING=password)

@@ -1,7 +1,6 @@
 """`gumflow preview`: how a file is read."""
 
 import json
-import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -9,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from gumflow.cli.console import AsJson, aligned, say
 from gumflow.errors import InputError
 
 if TYPE_CHECKING:
@@ -25,7 +25,7 @@ ReadOption = Annotated[
 def preview(
     file: Annotated[Path, typer.Argument(help="A table: text, Excel, Parquet, JSON Lines or Q-DAS.")],
     read: ReadOption = None,
-    as_json: Annotated[bool, typer.Option("--json", help="Print one JSON document.")] = False,
+    as_json: AsJson = False,
 ) -> None:
     """Show how a file is read: dialect, columns, types and rows."""
     from gumflow.data.overview import overview
@@ -62,13 +62,6 @@ def reading_options(settings: list[str] | None) -> Iterator["Reading"]:
         raise InputError(f"{error}\nWith this command, give a source's key as --read KEY=VALUE.") from None
 
 
-def say(text: str) -> None:
-    """Print text from a user's file, which must neither steer the terminal nor fail in its encoding."""
-    shown = "".join(c if c.isprintable() or c == "\n" else repr(c)[1:-1] for c in text)
-    encoding = sys.stdout.encoding or "utf-8"
-    print(shown.encode(encoding, "backslashreplace").decode(encoding))
-
-
 def _lines(found: dict[str, Any]) -> Iterator[str]:
     counts = {"row": found["rows"], "column": len(found["columns"])}
     yield f"{found['file']}: " + ", ".join(f"{n:,} {what}{'s' * (n != 1)}" for what, n in counts.items())
@@ -77,9 +70,7 @@ def _lines(found: dict[str, Any]) -> Iterator[str]:
     yield ""
     rows = [["column", "type", "unit", "missing", "values"]]
     rows += [[c["name"], c["type"], c["unit"] or "", f"{c['missing']:,}", _values(c)] for c in found["columns"]]
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    for row in rows:
-        yield "  ".join(cell.ljust(width) for cell, width in zip(row, widths, strict=True)).rstrip()
+    yield from aligned(rows)
     if found["left_out"] or found["notes"]:
         yield ""
     yield from (f"Left out {gone['what']}: {gone['reason']}." for gone in found["left_out"])

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from gumflow.cli import fleet
 from gumflow.cli.console import AsJson, Verbose, say, say_json, say_points, set_up_logging, short
 from gumflow.errors import CheckFailedError
 
@@ -18,10 +19,22 @@ Overrides = Annotated[
 ]
 
 
-def train(plan: PlanFile, overrides: Overrides = None, as_json: AsJson = False, verbose: Verbose = False) -> None:
+def train(
+    plans: fleet.PlanFiles,
+    overrides: Overrides = None,
+    scheduler: fleet.Scheduler = None,
+    as_json: AsJson = False,
+    verbose: Verbose = False,
+) -> None:
     """Validate the data, fit a model, and document it."""
     set_up_logging(verbose)
-    training = run_training(plan, overrides or [], verbose)
+    if fleet.is_one(plans) and not scheduler:
+        training = run_training(plans[0], overrides or [], verbose)
+    else:
+        outcomes = fleet.run_many("train_many", plans, overrides or [], scheduler, verbose)
+        if not fleet.is_one(plans):
+            fleet.tell_many(outcomes, as_json, _in_a_word)
+        training = fleet.only_result(outcomes)
     say_json(asdict(training)) if as_json else tell(training)
     if not training.released:
         raise typer.Exit(CheckFailedError.exit_status)
@@ -39,6 +52,12 @@ def run_training(plan: Path, overrides: list[str], verbose: bool) -> "Training":
             return training.train(plan.resolve(), overrides)
         except training.DataRejectedError as error:
             return error.training
+
+
+def _in_a_word(training: "Training") -> str:
+    if training.released:
+        return "champion" if training.champion else "released"
+    return "not released" if training.version else "data rejected"
 
 
 def tell(training: "Training", advise: bool = True) -> None:

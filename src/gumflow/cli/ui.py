@@ -16,7 +16,9 @@ def ui(port: Annotated[int, typer.Option(min=0, max=65535, help="0 takes any fre
 
 def show_store(port: int, announce: Callable[[str], None]) -> None:
     set_up_logging()
-    from gumflow.audit.store import open_store
+    from gumflow.audit.store import explained, open_store
     from gumflow.audit.ui import read_only_app
 
-    serve_until_stopped(read_only_app(open_store()), "127.0.0.1", port, 2**20, announce)
+    with explained():
+        app = read_only_app(open_store())
+    serve_until_stopped(app, "127.0.0.1", port, 2**20, announce)

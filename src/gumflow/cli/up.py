@@ -19,7 +19,9 @@ _Port = Annotated[int, typer.Option(min=0, max=65535, help="0 takes any free por
 
 
 def up(
-    plans: Annotated[list[Path] | None, typer.Argument(help="Plans whose flows are deployed and scheduled.")] = None,
+    plans: Annotated[
+        list[Path] | None, typer.Argument(help="Plans to deploy and schedule, or folders of them.")
+    ] = None,
     prefect_port: _Port = 4200,
     mlflow_port: _Port = 5000,
 ) -> None:
@@ -28,18 +30,17 @@ def up(
     from filelock import Timeout
 
     from gumflow.cli.orchestration import up_lock
-    from gumflow.plan import load_plan
+    from gumflow.plan.loading import load_plan, plans_in
 
-    names = [load_plan(plan).name for plan in plans or []]
-    if twice := {name for name in names if names.count(name) > 1}:
-        raise InputError(f"Several plans have the name {twice.pop()!r}.")
+    files = [plan.resolve() for plan in plans_in(plans or [])]
+    names = [load_plan(plan).name for plan in files]
     signal.signal(signal.SIGTERM, lambda *_: sys.exit())
     with suppress(KeyboardInterrupt), ExitStack() as stack:
         try:
             stack.enter_context(up_lock())
         except Timeout:
             raise InputError(f"`gumflow up` is running on {locations.store_folder()} already.") from None
-        children = _start(stack, [plan.resolve() for plan in plans or []], prefect_port, mlflow_port)
+        children = _start(stack, files, prefect_port, mlflow_port)
         say(f"Deployed: {', '.join(names) or 'no plan'}. Ctrl-C ends everything.")
         while all(process.poll() is None for process in children.values()):
             time.sleep(1)

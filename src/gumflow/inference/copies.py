@@ -28,6 +28,6 @@ def find_copies(x: Floats, y: Floats) -> Mask:
         alike = np.abs(x[one] - x[other]).max(axis=1, initial=0) <= SAME_INPUT
         gap = y[other] - y[one]
         copies[np.maximum(one, other)[alike & (gap <= tolerance)]] = True
-        chance += np.count_nonzero(alike & (gap > tolerance) & (gap <= 2 * tolerance))
+        chance += int(np.sum(alike & (gap > tolerance) & (gap <= 2 * tolerance)))
     # True repeats of a setting are as often nearly equal as equal; copies are not.
     return copies if copies.sum() > 3 * chance else np.zeros(len(y), bool)

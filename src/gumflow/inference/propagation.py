@@ -1,6 +1,7 @@
 """Stage 2 for one measurand: screen candidates, fit the best by the plan's method, calibrate, gate."""
 
 import os
+import threading
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
@@ -35,6 +36,8 @@ MAX_VALIDATED = 20_000
 """Of more measured parts than this, an even selection is validated. The released model sees them all."""
 _DIAGNOSED_PARTS = 100
 _COMPARED_PARTS = 1000
+_ALONE = threading.Lock()
+"""The limit on BLAS threads and the state of PyTensor belong to the whole process."""
 
 Progress = Callable[[str], None]
 
@@ -70,7 +73,7 @@ def propagate(
     # Threads go to the folds instead of to BLAS, which also keeps the results apart from the core count.
     pool = ThreadPoolExecutor(min(os.cpu_count() or 1, 5))
     try:
-        with threadpool_limits(1):
+        with _ALONE, threadpool_limits(1):
             return _propagate(dataset, plan, measurand, scheme, progress, reference, pool)
     finally:
         pool.shutdown(cancel_futures=True)

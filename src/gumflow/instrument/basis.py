@@ -74,7 +74,7 @@ class Basis:
 
     def design(self, x: Floats) -> Design:
         s, phi, leftover = self.mean(x)
-        return self.assemble(s, phi, leftover, phi @ self.pilot, self.neighbours and self.neighbours(s))
+        return self.assemble(s, phi, leftover, phi @ self.pilot, self.neighbours(s) if self.neighbours else None)
 
     def assemble(
         self, s: Floats, phi: Floats, leftover: Floats, pilot: Floats, detail: tuple[Floats, Floats] | None

@@ -41,8 +41,8 @@ def calibrate(y: Floats, value: Floats, u: Floats, coverage: float, log: bool, o
     rms = math.sqrt(np.mean(z**2)) or 1e-6
     rank = math.ceil(len(z) * coverage * (count + 1) / count - 1e-9)
     quantile = np.sort(np.abs(z))[min(rank, len(z)) - 1]
-    if rank > len(z):  # too few for this coverage: no residual is rare enough, so assume a normal tail
-        quantile = max(quantile, rms * student.ppf(level, count))
+    if rank > len(z):  # no residual is rare enough for this coverage: go on from the largest by an exponential tail
+        quantile = max(quantile - rms * math.log((count + 1) * (1 - coverage)), rms * student.ppf(level, count))
     least = rms * math.sqrt(count / max(count - 2, 1))  # the variance is itself estimated
 
     reaches = np.array([shape.quantile(level) for shape in SHAPES])

@@ -17,6 +17,7 @@ MAX_REFERENCES = 1500
 OVERSHOOT = (0.1, 0.5)
 """Bounds on how far past its training range an input may go, as a share of that range."""
 _THRESHOLD_PARTS = 4000
+_MOST_SKEW = 4
 
 
 @dataclass(frozen=True)
@@ -26,13 +27,19 @@ class Cloud:
     encoder: Encoder
     low: Floats
     high: Floats
+    skew: Floats  # how many times longer each input's upper tail is than its lower one
     references: Floats  # encoded parts
 
     def overshoot(self, numbers: Floats) -> Floats:
-        """How far each input lies outside its range, in ranges; NaN where it is missing."""
+        """How far each input lies outside its range, in ranges, which count longer on a long tail's side."""
         width = np.maximum(self.high - self.low, 1e-9 * np.abs(self.high) + 1e-300)
         with np.errstate(over="ignore"):
-            return np.maximum(self.low - numbers, numbers - self.high) / width
+            return (
+                np.maximum(
+                    (self.low - numbers) * np.minimum(self.skew, 1), (numbers - self.high) / np.maximum(self.skew, 1)
+                )
+                / width
+            )
 
     def oddness(self, x: Floats) -> tuple[Floats, Floats]:
         """The Mahalanobis distance, which sees broken correlations, and each number's part in it."""
@@ -129,7 +136,7 @@ def fit_domain(inputs: Inputs, fold: Indices, rng: np.random.Generator) -> Domai
     gaps = int(missing.sum(axis=1).max())
     return Domain(
         _cloud(inputs, rng),
-        float(np.clip(_threshold(overshoots), *OVERSHOOT)),
+        float(np.clip(_threshold(overshoots), OVERSHOOT[0], OVERSHOOT[1] + 30 / len(inputs))),
         _threshold(oddness),
         # Where settings repeat exactly, the distances are all zero, and a hair's breadth is not far.
         max(_threshold(remoteness), 0.5),
@@ -142,7 +149,9 @@ def fit_domain(inputs: Inputs, fold: Indices, rng: np.random.Generator) -> Domai
 
 def _threshold(distances: Floats) -> float:
     """Beyond 99.5 % of the parts, with a margin for few parts. A few wild ones cannot blind the check."""
-    usual, rare = np.quantile(distances, [0.98, 0.995])
+    common, usual, rare = np.quantile(distances, [0.8, 0.98, 0.995])
+    # Few parts do not reach so far out, so their tail is continued as an exponential one.
+    rare += (usual - common) / np.log(10) * np.log(max(200 / len(distances), 1))
     return float(min(rare, 3 * usual) * (1.05 + 10 / len(distances)))
 
 
@@ -158,7 +167,12 @@ def _cloud(inputs: Inputs, rng: np.random.Generator) -> Cloud:
             batch = np.argsort(-distance, kind="stable")[:25]
             chosen = np.concatenate([chosen, batch])
         pool = pool[chosen]
-    return Cloud(encoder, np.fmin.reduce(inputs.numbers), np.fmax.reduce(inputs.numbers), pool)
+    skew = np.ones(inputs.numbers.shape[1])
+    if len(encoder.varying):
+        low, middle, high = np.nanquantile(inputs.numbers[:, encoder.varying], [0.1, 0.5, 0.9], axis=0)
+        least = 0.05 * encoder.spread
+        skew[encoder.varying] = np.clip((high - middle + least) / (middle - low + least), 1 / _MOST_SKEW, _MOST_SKEW)
+    return Cloud(encoder, np.fmin.reduce(inputs.numbers), np.fmax.reduce(inputs.numbers), skew, pool)
 
 
 def _more(count: int) -> str:

@@ -71,7 +71,7 @@ def fit_encoder(inputs: Inputs, y: Floats) -> Encoder:
         spread,
         fit_scatter((sample - centre) / spread),
         _telling_gaps(numbers, y),
-        tuple(tuple(level for level, _ in Counter(labels).most_common(MAX_LEVELS)) for labels in inputs.labels.T),
+        tuple(tuple(level for level, _ in Counter[str](labels).most_common(MAX_LEVELS)) for labels in inputs.labels.T),
     )
 
 

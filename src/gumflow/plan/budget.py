@@ -1,6 +1,7 @@
 """A physical uncertainty budget, as the user declares it."""
 
 import itertools
+import math
 import re
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
@@ -31,6 +32,10 @@ def _of_sane_size(number: float) -> float:
     if number and not 1e-100 < abs(number) < 1e100:
         raise ValueError(f"{number:g} is outside 1e-100 to 1e100. Use another unit.")
     return number
+
+
+def _is_middle(value: float, low: float, high: float) -> bool:
+    return math.isclose(value, (low + high) / 2, rel_tol=1e-15, abs_tol=1e-9 * abs(high - low))
 
 
 Symbol = Annotated[str, AfterValidator(_symbol)]
@@ -91,8 +96,11 @@ class Quantity(Section):
             f"half_width and limits need a bounded distribution: {', '.join(_BOUNDED)}.": (
                 self._given("half_width", "limits") and shape not in _BOUNDED
             ),
-            "give a value, or limits, whose middle is the value.": len(self._given("value", "limits")) != 1,
+            "give a value, or limits, whose middle is the value.": not self._given("value", "limits"),
             "limits must be [lower, upper].": self.limits and self.limits[0] >= self.limits[1],
+            "the value must be the middle of the limits, which are not relative to it. Or give a half_width.": (
+                self.limits and self.value is not None and not _is_middle(self.value, *self.limits)
+            ),
             "a t distribution needs a finite dof.": shape == "t" and self.dof is None,
             "trapezoid and beta go together.": (shape == "trapezoid") != (self.beta is not None),
             "curvilinear_trapezoid and d go together.": (shape == "curvilinear_trapezoid") != bool(self.d),
@@ -195,13 +203,23 @@ def budget_as_yaml(budget: Budget) -> str:
 
 def _refuse_decimal_commas(text: str, path: Path) -> None:
     """YAML reads [1,21, 1,25] as four numbers, and would say nothing. [1,2,3] and [1.5,2.5] are left alone."""
-    events = yaml.parse(text, yaml.BaseLoader)
+    if not re.search("[0-9],[0-9]", text):
+        return
+    events: Any = yaml.parse(text, yaml.BaseLoader)
+    key = ""
     for is_scalar, run in itertools.groupby(events, lambda event: isinstance(event, yaml.ScalarEvent)):
-        pairs = list(itertools.pairwise(run)) if is_scalar else []
-        for first, second in pairs:
+        if not is_scalar:
+            continue
+        scalars = list(run)
+        pairs = list(itertools.pairwise(scalars))
+        # Limits are always two numbers, so [-1,1] is clear.
+        is_clear = (len(pairs) > 1 or key == "limits") and all(
+            b.start_mark.index - a.end_mark.index == 1 for a, b in pairs
+        )
+        key = scalars[-1].value
+        for first, second in [] if is_clear else pairs:
             written = text[first.start_mark.index : second.end_mark.index]
-            evenly = len(pairs) > 1 and all(b.start_mark.index - a.end_mark.index == 1 for a, b in pairs)
-            if re.fullmatch(r"[+-]?[0-9]+(\.[0-9]{3})*,[0-9]+([eE][+-]?[0-9]+)?", written) and not evenly:
+            if re.fullmatch(r"[+-]?[0-9]+(\.[0-9]{3})*,[0-9]+([eE][+-]?[0-9]+)?", written):
                 raise InputError(
                     f"{path}, line {first.start_mark.line + 1}: is {written} one number or two? "
                     "Write decimals with a point, and a space after each comma of a list."

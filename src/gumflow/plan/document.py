@@ -16,15 +16,19 @@ MAX_BYTES = 1_000_000
 
 
 class _Loader(yaml.SafeLoader):
-    """YAML without the surprises: no aliases, no key given twice, and words stay words.
+    """YAML without the surprises: no aliases, no tags, no key given twice, and words stay words.
 
     YAML 1.1 reads a column `NO` as false, `010` as 8 and `1:30` as 90. Here every scalar but null
     stays text, and the document's own types decide what is a number.
     """
 
     def compose_node(self, parent: yaml.Node | None, index: int) -> yaml.Node | None:
-        if self.check_event(yaml.AliasEvent):
-            raise yaml.YAMLError(f"line {self.line + 1}: aliases (*name) are not allowed; write the value out")
+        event = self.peek_event()  # type: ignore[no-untyped-call]
+        line = event.start_mark.line + 1
+        if isinstance(event, yaml.AliasEvent):
+            raise yaml.YAMLError(f"line {line}: aliases (*name) are not allowed; write the value out")
+        if event.tag is not None:
+            raise yaml.YAMLError(f"line {line}: tags (!name) are not allowed; put text that starts with ! in quotes")
         return super().compose_node(parent, index)
 
     def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> dict[Any, Any]:

@@ -21,6 +21,35 @@ def load_plan(path: Path, overrides: Sequence[str] = ()) -> Plan:
     return validated(Plan, document, path, "plan")
 
 
+def plans_in(paths: Sequence[Path], overrides: Sequence[str] = ()) -> list[Path]:
+    """The files that are named, and the YAML files in the folders that are named, but for their budgets."""
+    files: dict[Path, Path] = {}
+    for path in paths:
+        found = [file for file in sorted(path.iterdir()) if _may_be_plan(file)] if path.is_dir() else [path]
+        if not found:
+            raise InputError(f"The folder {path} holds no plan.")
+        files |= {file.resolve(): file for file in found}
+    named: dict[str, Path] = {}
+    for file in files.values():
+        try:
+            name = load_plan(file, overrides).name
+        except InputError:
+            continue  # reported when its turn comes, so that it does not stop the others
+        if named.setdefault(name, file) != file:
+            raise InputError(f"{named[name]} and {file} both have the name {name!r}.")
+    return list(files.values())
+
+
+def _may_be_plan(file: Path) -> bool:
+    if file.suffix.lower() not in (".yaml", ".yml") or file.name.startswith("."):
+        return False
+    try:
+        document = parse(text_of(file, "plan"), str(file), "plan")
+    except InputError:
+        return True
+    return not (isinstance(document, dict) and "inputs" in document and "measurands" not in document)
+
+
 def plan_as_yaml(plan: Plan) -> str:
     """The resolved plan, with every default written out."""
     return yaml.safe_dump(plan.model_dump(mode="json"), sort_keys=False, allow_unicode=True)

@@ -24,6 +24,7 @@ def budget_report(
     outputs = [
         {
             "output": output,
+            "is_measurand": output.name in evaluation.formulation.measurands,
             "statement": documentation.result_statement(evaluation, output),
             "advice": documentation.advice(output),
             "budget": documentation.budget_table(evaluation, output),
@@ -36,7 +37,7 @@ def budget_report(
         "budget",
         budget=evaluation.formulation.budget,
         warnings=evaluation.warnings,
-        correlations=documentation.correlation_sentences(evaluation),
+        notes=documentation.notes(evaluation),
         outputs=outputs,
         titles=METHODS,
         run_id=run_id,

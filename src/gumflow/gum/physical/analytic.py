@@ -18,7 +18,7 @@ def analytic(f: Expansion, inputs: Inputs, coverage: float) -> ExactResult:
     """The value and u are exact. The interval comes from a grid, to about 1e-4 of its width."""
     if not f.is_linear:
         raise NotApplicableError("the model is not linear")
-    active = np.flatnonzero(f.gradient)
+    active = np.flatnonzero(f.gradient).tolist()
     if np.triu(inputs.correlation[np.ix_(active, active)], 1).any():
         raise NotApplicableError("the inputs are correlated")
     value, tail = float(f.value), (1 - coverage) / 2

@@ -26,7 +26,7 @@ class Distribution:
 def normal(u: float) -> Distribution:
     return Distribution(
         u,
-        lambda rng, n: rng.normal(0, u, n),
+        lambda rng, n: u * rng.standard_normal(n),
         lambda x: special.ndtr(x / u),
         lambda p: u * special.ndtri(p),
         is_normal=True,
@@ -37,7 +37,8 @@ def student_t(scale: float, dof: float) -> Distribution:
     """6.4.9."""
     return Distribution(
         scale * math.sqrt(dof / (dof - 2)) if dof > 2 else math.inf,
-        lambda rng, n: scale * rng.standard_t(dof, n),
+        # In whole arrays, this is faster than standard_t.
+        lambda rng, n: scale * rng.standard_normal(n) * np.sqrt(dof / 2 / rng.standard_gamma(dof / 2, n)),
         lambda x: special.stdtr(dof, x / scale),
         lambda p: scale * special.stdtrit(dof, p),
         t_dof=dof,
@@ -69,7 +70,8 @@ def trapezoid(half_width: float, beta: float) -> Distribution:
 
     def tail(x: Floats) -> Floats:
         slope, top = np.maximum(half_width - x, 0), np.maximum(beta * half_width - x, 0)
-        return (slope**2 - top**2) / (8 * wide * narrow)
+        beyond: Floats = (slope**2 - top**2) / (8 * wide * narrow)
+        return beyond
 
     return _symmetric(
         math.sqrt((wide**2 + narrow**2) / 3),

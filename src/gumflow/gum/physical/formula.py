@@ -107,7 +107,8 @@ class _Parser:
             return self.known[token]
         if token == "pi":
             return self.model.number(math.pi)
-        raise InputError(f"{token!r} is neither an input nor a formula.{suggest(token, self.known)}")
+        hint = " Write a power as x**2" if token[-1] in "²³" else suggest(token, self.known)
+        raise InputError(f"{token!r} is neither an input nor a formula.{hint}")
 
     def _call(self, name: str) -> int:
         functions = [*FUNCTIONS, *FUNCTIONS_OF_TWO]

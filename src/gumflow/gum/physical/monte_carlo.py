@@ -31,25 +31,52 @@ def blocks(trials: int) -> Iterator[slice]:
     return (slice(start, min(start + _BLOCK, trials)) for start in range(0, trials, _BLOCK))
 
 
+def least_trials(coverage: float) -> int:
+    """7.9.4 b): a hundred trials lie outside the coverage interval."""
+    return max(math.ceil(round(100 / (1 - coverage), 3)), 10_000)
+
+
 def simulate_adaptively(
-    model: Model, sampler: Sampler, rng: np.random.Generator, coverage: float, digits: int, most: int
+    model: Model, sampler: Sampler, rng: np.random.Generator, coverage: float, *, digits: int, shortest: bool, most: int
 ) -> tuple[Floats, bool]:
     """7.9.4: batches until the value, u and the interval's ends of all outputs are stable, and whether they are.
 
-    Stable is to a fifth of the numerical tolerance, as 8.2 asks of a run that checks the Taylor methods.
+    Stable is to the numerical tolerance. Up to `most` trials, it goes on to a fifth of that, as 8.2 asks of a
+    run that checks the Taylor methods. With `shortest`, the shortest interval must be stable too.
     """
-    size = max(math.ceil(100 / (1 - coverage)), 10_000)
-    batches, figures, stable = [], [], False
-    while not stable and (not batches or (len(batches) + 1) * size <= most):
-        batches.append(simulate(model, sampler, rng, size))
-        results = [summarise(values, coverage) for values in batches[-1]]
-        figures.append([(r.value, r.u, r.interval_low, r.interval_high) for r in results])
-        if len(batches) >= _LEAST_BATCHES:
-            table = np.array(figures)  # (batches, outputs, 4)
-            errors = (table - table[0]).std(axis=0, ddof=1).max(axis=1) / math.sqrt(len(batches))
-            allowed = [tolerance(u, digits) / 5 for u in np.sqrt(np.mean(table[:, :, 1] ** 2, axis=0))]
-            stable = bool(np.all(2 * errors <= allowed + 8 * np.spacing(np.abs(table[0, :, 0]))))
-    return np.concatenate(batches, axis=1), stable
+    size = least_trials(coverage)
+    batches: list[Floats] = []
+    figures = np.empty((max(most // size, 1), len(model.outputs), 6))
+    excess = math.inf
+    while excess > 1 / 5 and len(batches) < len(figures):
+        batch = simulate(model, sampler, rng, size)
+        figures[len(batches)] = [
+            (r.value, r.u, r.interval_low, r.interval_high, r.shortest_low, r.shortest_high)
+            for r in summarise_each(model, batch, coverage).values()
+        ]
+        batches.append(batch)
+        if len(batches) >= min(_LEAST_BATCHES, max(len(figures), 2)):
+            excess = _instability(figures[: len(batches), :, : 6 if shortest else 4], digits)
+    return np.concatenate(batches, axis=1), excess <= 1
+
+
+def _instability(figures: Floats, digits: int) -> float:
+    """Twice the largest standard error of (batches, outputs, figures), in numerical tolerances."""
+    errors = (figures - figures[0]).std(axis=0, ddof=1).max(axis=1) / math.sqrt(len(figures))
+    allowed = [tolerance(u, digits) for u in np.sqrt(np.mean(figures[:, :, 1] ** 2, axis=0))]
+    round_off = 40 * np.spacing(np.abs(figures[0, :, 0]))
+    return float(np.max(2 * errors / (allowed + round_off)))
+
+
+def summarise_each(model: Model, trials: Floats, coverage: float) -> dict[str, MonteCarloResult]:
+    """By output, for trials as `simulate` gives them."""
+    results = {}
+    for name, values in zip(model.outputs, trials, strict=True):
+        try:
+            results[name] = summarise(values, coverage)
+        except NotApplicableError as error:
+            raise NotApplicableError(f"{name}: {error}") from None
+    return results
 
 
 def summarise(values: Floats, coverage: float) -> MonteCarloResult:
@@ -58,7 +85,7 @@ def summarise(values: Floats, coverage: float) -> MonteCarloResult:
     ordered = ordered[np.searchsorted(ordered, -np.inf, "right") : np.searchsorted(ordered, np.inf)]
     count, failed = len(ordered), len(values) - len(ordered)
     if failed > count:
-        raise NotApplicableError(f"the model has no value in {failed:,} of {len(values):,} trials")
+        raise NotApplicableError(f"{failed:,} of {len(values):,} Monte Carlo draws failed, as it has no value there")
     # About the median, so that a large value with a small uncertainty keeps its digits.
     median = ordered[count // 2]
     squares = ordered - median

@@ -29,7 +29,7 @@ def systematic_u(model: Model, inputs: Inputs, output: str, rng: np.random.Gener
     for chosen in choices:
         for spread in (inputs.u, np.array([one.distribution.sd for one in each])):
             terms = (f.gradient * spread)[chosen]
-            variances.append(terms @ inputs.correlation[np.ix_(chosen, chosen)] @ terms)
+            variances.append(float(terms @ inputs.correlation[np.ix_(chosen, chosen)] @ terms))
         if not f.is_linear or any(each[at].distribution.t_dof for at in linked if _is_linked(inputs, at)):
             variances.append(_total_effect(model, Sampler(inputs), output, chosen, rng, trials))
     return math.sqrt(np.nanmax(variances))

@@ -1,6 +1,7 @@
 """The law of propagation of uncertainty, to first and to higher order."""
 
 import math
+from collections import defaultdict
 
 import numpy as np
 from scipy.special import ndtri, stdtrit
@@ -29,7 +30,7 @@ def higher_order(f: Expansion, inputs: Inputs, coverage: float, k: float | None)
     if variance < 0:
         raise NotApplicableError("the series gives a negative variance, as the model bends too much")
     dof = _effective_dof(shares if shares.any() else np.sum(curved * curved.T, axis=1), inputs)
-    return _result(f.value + np.trace(curved) / 2, variance, dof, coverage, k)
+    return _result(f.value + np.trace(curved) / 2, float(variance), dof, coverage, k)
 
 
 def variance_shares(f: Expansion, inputs: Inputs) -> Floats:
@@ -44,19 +45,25 @@ def coverage_factor(coverage: float, dof: float) -> float:
 
 def _t_quantile(dof: float, p: Floats) -> Floats:
     # Truncated as in GUM G.6.4, but 3.9999999999 is round-off and means 4.
-    quantile: Floats = ndtri(p) if dof > 1e12 else stdtrit(math.floor(dof * (1 + 1e-9)) or dof, p)
+    quantile: Floats = ndtri(p) if dof > 1e12 else stdtrit(math.floor(dof * (1 + 1e-9)), p)
     return quantile
 
 
 def _effective_dof(shares: Floats, inputs: Inputs) -> float:
-    """Welch-Satterthwaite, GUM G.4.1. Correlated inputs are one term, with the fewest degrees among them."""
+    """Welch-Satterthwaite, GUM G.4.1, on the shares, which hold the covariance terms.
+
+    Correlated inputs of equal degrees of freedom are taken to come from one series of observations, and are
+    one term. As for independent inputs, the result is never below the fewest degrees of freedom of any input.
+    """
     if (total := shares.sum()) <= 0:
         return math.inf
-    inverse = sum(
-        (shares[group].sum() / total) ** 2 / min((inputs.each[at].dof for at in group if shares[at]), default=math.inf)
-        for group in inputs.groups
-    )
-    return float(1 / inverse) if inverse else math.inf
+    terms: dict[tuple[int, float], float] = defaultdict(float)
+    for number, group in enumerate(inputs.groups):
+        for at in group:
+            if shares[at]:
+                terms[number, inputs.each[at].dof] += shares[at] / total
+    inverse = sum(share**2 / dof for (_, dof), share in terms.items())
+    return max(float(1 / inverse), min(dof for _, dof in terms)) if inverse else math.inf
 
 
 def _result(value: float, variance: float, dof: float, coverage: float, k: float | None) -> TaylorResult:

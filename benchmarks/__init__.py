@@ -1,0 +1,1 @@
+"""Benchmarks, run by `make bench`. The real data sets lie in ../shared/data."""

@@ -1,0 +1,21 @@
+"""Run all benchmarks, or those named: `make bench BENCH="speed reading"`."""
+
+import importlib
+import os
+import platform
+import sys
+import warnings
+
+import gumflow  # noqa: F401 - switches telemetry off
+
+NAMES = ("accuracy", "methods", "speed", "scaling", "drift", "service", "startup", "cluster", "reading", "monte_carlo")
+
+if __name__ == "__main__":
+    if unknown := set(sys.argv[1:]) - set(NAMES):
+        sys.exit(f"Unknown: {', '.join(unknown)}. The benchmarks are {', '.join(NAMES)}.")
+    warnings.simplefilter("ignore")
+    print(f"Python {platform.python_version()}, {platform.machine()}, {os.cpu_count()} cores")
+    for name in sys.argv[1:] or NAMES:
+        module = importlib.import_module(f"benchmarks.{name}")
+        print(f"\n## {name}\n\n{module.__doc__}\n", flush=True)
+        module.main()

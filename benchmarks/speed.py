@@ -1,0 +1,59 @@
+"""Fitting and measuring on the first concrete split, as ratios to the peers."""
+
+import tempfile
+import tracemalloc
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+import gumflow
+from benchmarks import cases, peers
+from benchmarks.figures import best_seconds, print_table
+from benchmarks.plant import store_with
+
+
+def main():
+    split = next(cases.splits("concrete"))
+    (x, new), y = peers.matrices(split), split.train.y.to_numpy()
+    fits = {
+        "`gp` by ADVI": {"family": "gp", "method": "advi"},
+        "`gp` by NUTS": {"family": "gp"},
+        "`auto` by NUTS": {},
+    }
+    calls = [partial(peers.ngboost, x, y), *(partial(cases.train, split, **model) for model in fits.values())]
+    peer, *ours = best_seconds(calls, 2)
+    rows = [row(f"Propagation, {name}", own, "NGBoost's fit", peer) for name, own in zip(fits, ours, strict=True)]
+
+    with tempfile.TemporaryDirectory() as folder, store_with(Path(folder), split.train):
+        model, mapie, ngboost = gumflow.load("case"), peers.lightgbm_with_mapie(x, y), peers.ngboost(x, y)
+        part = split.test.iloc[0].to_dict()
+        own, peer = best_seconds([partial(model.measure, part), partial(mapie, new[:1])], 300)
+        rows.append(row("Measuring one part", own, "LightGBM + MAPIE", peer))
+
+        picks = np.random.default_rng(0).integers(len(new), size=1_000_000)
+        million = split.test.iloc[picks].reset_index(drop=True)
+        batch = million[:100_000]
+        calls = [
+            partial(model.measure, batch),
+            partial(ngboost, new[picks[:100_000]]),
+            partial(model.measure, batch, record=True),
+        ]
+        own, peer, recorded = best_seconds(calls, 2)
+        rows += [
+            row("Measuring 100,000 parts", own, "NGBoost", peer),
+            row("The same, recorded in the ledger", recorded, "not recorded", own),
+        ]
+        print_table(["What", "gumflow (s)", "Peer", "Peer (s)", "Ratio"], rows)
+
+        tracemalloc.start()
+        model.measure(million)
+        print(
+            f"Measuring a million parts: a peak of {tracemalloc.get_traced_memory()[1] / 1e6:.0f} MB in arrays, "
+            "results included"
+        )
+        tracemalloc.stop()
+
+
+def row(what, own, peer_name, peer):
+    return what, own, peer_name, peer, f"{own / peer:.2f}"

@@ -1,0 +1,54 @@
+"""Write a model, a bundle and a store of the current format, from simulated parts: `python make_fixtures.py FOLDER`.
+
+Run it with the oldest supported Python, once for each new format. The files of earlier formats stay as they are.
+"""
+
+import json
+import os
+import shutil
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+from gumflow.data.simulation import simulate
+
+PLAN = {
+    "name": "housing",
+    "data": {"sources": [{"path": "parts.csv"}], "part_id": "serial", "validation": "random"},
+    "measurands": [{"column": "length", "unit": "mm", "lower_limit": 49.9, "upper_limit": 50.1}],
+    "model": {"family": "gp", "method": "advi", "steps": 400, "chains": 2, "draws": 25},
+}
+
+
+def gumflow(*arguments):
+    environment = os.environ | {"GUMFLOW_STORE": "store", "GUMFLOW_USER": "fixture"}
+    subprocess.run([sys.executable, "-m", "gumflow.cli", *map(str, arguments)], env=environment, check=True)
+
+
+def main(target):
+    simulate(80).with_lengths().drop(columns="produced_at").to_csv("parts.csv", index=False)
+    simulate(12, first=80).with_lengths(2).to_csv(target / "parts.csv", index=False)
+    Path("plan.yaml").write_text(json.dumps(PLAN))
+    gumflow("train", "plan.yaml")
+    gumflow("export", "housing", "-o", target / "bundle.zip")
+    gumflow("measure", "housing", target / "parts.csv", "-o", target / "bundle.csv")
+    gumflow("record", "housing", target / "parts.csv")
+    gumflow("event", "housing", "service")
+    gumflow("measure", "housing", target / "parts.csv", "-o", "corrected.csv")
+    shutil.copytree("store", "kept", ignore=shutil.ignore_patterns("prefect", "*.lock"))
+    shutil.make_archive(str(target / "store"), "zip", "kept")
+    gumflow("measure", "housing", target / "parts.csv", "-o", target / "store.csv")
+
+    gumflow("train", "plan.yaml", "--set", "name=network", "--set", "model.family=bnn")
+    gumflow("measure", "network", target / "parts.csv", "-o", target / "model.csv")
+    [model] = Path("store/artifacts/network").glob("*/artifacts/model/data/instrument")
+    shutil.make_archive(str(target / "model"), "zip", model)
+
+
+if __name__ == "__main__":
+    folder = Path(sys.argv[1]).resolve()
+    folder.mkdir()
+    with tempfile.TemporaryDirectory() as scratch:
+        os.chdir(scratch)
+        main(folder)
