@@ -9,7 +9,7 @@ import pytest
 EXAMPLES = Path(__file__).parents[2] / "examples"
 STRENGTH = "Concrete compressive strength(MPa, megapascals)"
 
-pytestmark = pytest.mark.usefixtures("shared", "prefect_server", "store")
+pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("shared", "prefect_server", "store")]
 
 
 @pytest.mark.parametrize(
