@@ -14,7 +14,7 @@ from gumflow.errors import InputError
 from gumflow.expectations.suite import FEWEST_MEASURED
 from gumflow.flows.training import concluded, propagate_and_document
 from gumflow.plan import load_plan
-from gumflow.tasks.context import documented
+from gumflow.tasks.context import documented, report_failure
 from gumflow.tasks.formulation import Formulation, formulate
 from gumflow.tasks.propagation import propagate
 from gumflow.tasks.replay import run_history
@@ -28,7 +28,7 @@ class Replay:
     run_id: str
 
 
-@flow(name="replay", persist_result=False)
+@flow(name="replay", persist_result=False, on_failure=[report_failure], on_crashed=[report_failure])
 def replay(
     plan: Path, train_parts: int, output: Path, inspect_every: int | None = None, overrides: list[str] | None = None
 ) -> Replay:

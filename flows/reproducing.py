@@ -5,13 +5,12 @@ from dataclasses import dataclass
 from prefect import flow
 
 from gumflow.audit import sources
-from gumflow.audit.recording import recording
 from gumflow.audit.seal import read_seal
 from gumflow.audit.store import open_store
 from gumflow.errors import CheckFailedError, InputError
 from gumflow.plan.plan import NAME
 from gumflow.tasks.budget import experiment_of, reproduce_budget
-from gumflow.tasks.context import run_tags
+from gumflow.tasks.context import documented, report_failure
 from gumflow.tasks.propagation import propagate
 from gumflow.tasks.reproduction import conclude, judge, restore
 
@@ -25,7 +24,7 @@ class Reproduction:
     original_run_id: str
 
 
-@flow(name="reproduce", persist_result=False)
+@flow(name="reproduce", persist_result=False, on_failure=[report_failure], on_crashed=[report_failure])
 def reproduce(run: str) -> Reproduction:
     """Refit a model from its run's snapshot, and log whether the result is the same.
 
@@ -41,9 +40,9 @@ def reproduce(run: str) -> Reproduction:
         name = label.partition("/")[0]
         if not NAME.fullmatch(name):
             raise InputError(f"The run {original} holds no model to reproduce.")
-        tags = run_tags() | {"gumflow.reproduces": original, "gumflow.reproduces_seal": seal.sha256}
+        tags = {"gumflow.reproduces": original, "gumflow.reproduces_seal": seal.sha256}
         experiment = experiment_of(name) if is_budget else name
-        with recording(open_store(create=True), experiment, "reproduction", tags) as record:
+        with documented(open_store(create=True), experiment, "reproduction", tags) as record:
             # With problems, `restore` refuses a budget as it does a model.
             if is_budget and not problems:
                 return Reproduction(*reproduce_budget(record, folder, label), record.run_id, original)

@@ -60,14 +60,11 @@ def started() -> dict[str, str]:
     }
 
 
-def run_tags() -> dict[str, str]:
-    return {f"gumflow.{key}": value for key, value in started().items() if key != "time"}
-
-
 @contextmanager
 def documented(store: Store, experiment: str, kind: str, tags: Mapping[str, str]) -> Iterator[Recording]:
     """An MLflow run that names this flow run, and that this flow run links to."""
-    with recording(store, experiment, kind, run_tags() | dict(tags)) as run:
+    origins = {f"gumflow.{key}": value for key, value in started().items() if key != "time"}
+    with recording(store, experiment, kind, origins | dict(tags)) as run:
         server = urlsplit(store.uri)
         named = (
             server._replace(netloc=server.netloc.rpartition("@")[2]).geturl()

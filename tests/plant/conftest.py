@@ -8,6 +8,7 @@ import time
 from contextlib import suppress
 from pathlib import Path
 
+import httpx
 import psutil
 import pytest
 
@@ -15,6 +16,7 @@ import pytest
 _COMMAND = """
 import os, pkgutil, signal, sys
 os.chdir(folder)
+os.environ.clear()
 os.environ.update(environment)
 for stream in (1, 2):
     os.dup2(os.open(log, os.O_WRONLY | os.O_APPEND), stream)
@@ -22,11 +24,14 @@ for stream in (1, 2):
 def kill_at(owner, name):
     setattr(pkgutil.resolve_name(owner), name, lambda *a, **k: os.kill(os.getpid(), signal.SIGKILL))
 
-from prefect.settings import PREFECT_API_URL, temporary_settings
+import prefect.settings
+from prefect.settings import temporary_settings
 from gumflow.cli import main
 exec(prepare)
 sys.argv = ["gumflow", *arguments]
-with temporary_settings({PREFECT_API_URL: os.environ["PREFECT_API_URL"]}):
+with temporary_settings({
+    getattr(prefect.settings, name): os.environ.get(name) for name in ("PREFECT_API_URL", "PREFECT_API_AUTH_STRING")
+}):
     main()
 """
 
@@ -37,10 +42,10 @@ def fork(prefect_server, tmp_path):
     context = multiprocessing.get_context("forkserver")
     context.set_forkserver_preload(["gumflow.flows", "gumflow.inference.propagation"])
 
-    def fork(*arguments, prepare=""):
+    def fork(*arguments, prepare="", environment=None):
         handle, log = tempfile.mkstemp(dir=tmp_path, suffix=".log")
         os.close(handle)
-        given = {"folder": Path.cwd(), "environment": dict(os.environ), "log": log, "prepare": prepare}
+        given = {"folder": Path.cwd(), "environment": os.environ | (environment or {}), "log": log, "prepare": prepare}
         process = context.Process(target=exec, args=(_COMMAND, given | {"arguments": list(map(str, arguments))}))
         process.start()
 
@@ -62,25 +67,42 @@ class Server:
             self.port = port or free.getsockname()[1]
         self.log = Path(folder, f"{self.port}.log")
         command = [str(argument).format(port=self.port) for argument in arguments]
-        own = {key: value for key, value in os.environ.items() if not key.startswith(("PREFECT_API_URL", "MLFLOW_TRACKING"))}
+        own = {
+            key: value
+            for key, value in os.environ.items()
+            if not key.startswith(("PREFECT_API_URL", "MLFLOW_TRACKING"))
+        }
         own["PATH"] = f"{Path(sys.executable).parent}{os.pathsep}{own['PATH']}"
         with self.log.open("ab") as log:
-            self.process = subprocess.Popen(command, cwd=folder, env=own | (environment or {}), stdout=log, stderr=log, **options)
+            self.process = subprocess.Popen(
+                command, cwd=folder, env=own | (environment or {}), stdout=log, stderr=log, **options
+            )
 
-    def ready(self):
+    def until(self, happened):
         deadline = time.monotonic() + 240
-        while True:
-            with socket.socket() as probe:
-                if probe.connect_ex(("127.0.0.1", self.port)) == 0:
-                    return self
+        while not happened():
             assert self.process.poll() is None, self.log.read_text()
             assert time.monotonic() < deadline, self.log.read_text()
             time.sleep(0.3)
 
+    def answers(self, path):
+        """Waits for that, and returns the origin."""
+        origin = f"http://127.0.0.1:{self.port}"
+
+        def answered():
+            with suppress(httpx.TransportError):
+                return httpx.get(origin + path, trust_env=False).is_success
+
+        self.until(answered)
+        return origin
+
+    def family(self):
+        own = psutil.Process(self.process.pid)
+        return [own, *own.children(recursive=True)]
+
     def kill(self):
         if self.process.poll() is None:
-            family = [psutil.Process(self.process.pid), *psutil.Process(self.process.pid).children(recursive=True)]
-            for member in family:
+            for member in self.family():
                 with suppress(psutil.NoSuchProcess):
                     member.kill()
             self.process.wait()

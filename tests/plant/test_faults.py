@@ -18,7 +18,9 @@ QUICK = ("--set", "model.family=linear", "--set", "model.steps=300")
 
 
 def outcomes():
-    return [logged.data.tags["gumflow.outcome"] for logged in open_store().runs(where="tags.`gumflow.kind` = 'training'")]
+    return [
+        logged.data.tags["gumflow.outcome"] for logged in open_store().runs(where="tags.`gumflow.kind` = 'training'")
+    ]
 
 
 @pytest.mark.parametrize(
@@ -47,7 +49,11 @@ def test_a_killed_retraining_leaves_the_champion_and_blocks_nothing(trained, for
 
 @pytest.mark.parametrize(
     ("owner", "name", "champion"),
-    [("gumflow.audit.ledger:Pages", "append", 1), ("mlflow:MlflowClient", "set_registered_model_alias", 2), ("mlflow:MlflowClient", "set_registered_model_tag", 2)],
+    [
+        ("gumflow.audit.ledger:Pages", "append", 1),
+        ("mlflow:MlflowClient", "set_registered_model_alias", 2),
+        ("mlflow:MlflowClient", "set_registered_model_tag", 2),
+    ],
 )
 def test_a_killed_promotion_happens_with_its_record_or_not_at_all(trained, fork, run, owner, name, champion):
     run("train", trained.plan, *QUICK)
@@ -112,9 +118,18 @@ def test_a_read_only_store_is_read_and_says_why_it_takes_nothing(trained, run, n
     subprocess.run(["chmod", "-R", "a-w", trained.store], check=True)
     own = {key: value for key, value in os.environ.items() if not key.startswith("PREFECT_")}
     try:
-        for arguments, status in (("verify", 0), ("trace H0000001", 0), ("measure housing parts.csv -o new.csv", 2), ("train plan.yaml", 2)):
+        for arguments, status in (
+            ("verify", 0),
+            ("trace H0000001", 0),
+            ("measure housing parts.csv -o new.csv", 2),
+            ("train plan.yaml", 2),
+        ):
             ran = subprocess.run([*command, *arguments.split()], capture_output=True, text=True, env=own)
-            assert (ran.returncode, "Cannot" in ran.stderr, "Traceback" in ran.stderr) == (status, status == 2, False), ran
+            assert (ran.returncode, "Cannot" in ran.stderr, "Traceback" in ran.stderr) == (
+                status,
+                status == 2,
+                False,
+            ), ran
     finally:
         subprocess.run(["chmod", "-R", "u+w", trained.store], check=True)
     assert not (trained.folder / "new.csv").exists()
@@ -132,12 +147,3 @@ os.fstat = fstat
 """
     status, log = fork("train", trained.plan, prepare=grow)()
     assert (status, "changed while it was read" in log) == (2, True), log
-
-
-def write_past_the_limits(folder):
-    from gumflow.data.limits import LIMITS
-
-    with (folder / "huge.csv").open("wb") as file:
-        file.truncate(LIMITS["bytes"][0] + 1)
-    columns = LIMITS["columns"][0] + 1
-    (folder / "wide.csv").write_text("\n".join([",".join(f"x{j}" for j in range(columns)), *["1," * (columns - 1) + "1"] * 3]))

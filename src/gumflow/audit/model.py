@@ -10,9 +10,13 @@ import pandas as pd
 from gumflow.audit import registry, results, sources, states
 from gumflow.audit.bundle import unpacked
 from gumflow.audit.ledger import Ledger
+from gumflow.audit.recording import settle_dead_runs
 from gumflow.audit.store import explained, open_ledger, open_store
 from gumflow.data.parts import Parts, parts_from_dict, parts_from_frame
 from gumflow.errors import CheckFailedError, InputError
+
+_PARTS_UNDER_LOCK = 100
+"""More are measured before the ledger is locked, so that they do not hold up other writers."""
 
 
 class Loaded:
@@ -28,6 +32,7 @@ class Loaded:
         else:
             store = open_store()
             with explained():
+                settle_dead_runs(store)
                 self.instrument, self.seal = registry.load_version(store, registry.resolve(store, reference))
             self._ledger = store.ledger
         self.run_id: str = self.seal.manifest["run_id"]
@@ -65,10 +70,17 @@ class Loaded:
 
     def measure_and_record(self, parts: Parts, via: str) -> tuple[pd.DataFrame, states.Standing]:
         """The results, and the standing that they were computed from."""
-        ledger, now = self.ledger, self.standing()
-        table = self.instrument.measure(parts, now.states, now.measured)
-        facts = {"run_id": self.run_id, "via": via, "bundle": self.bundle, "first": now.measured, "state": now.entry}
+        ledger, table, then = self.ledger, None, self._standing
+        if len(parts.ids) > _PARTS_UNDER_LOCK:
+            then = self.standing()
+            table = self.instrument.measure(parts, then.states, then.measured)
         with ledger.writing() as pages:
+            now = self._standing = states.standing(pages, self.instrument, self._standing)
+            # With feedback, a result depends on the part's position, which another writer may have taken.
+            if table is None or now.entry != then.entry or (now.states and now.measured != then.measured):
+                table = self.instrument.measure(parts, now.states, now.measured)
+            facts: dict[str, Any] = {"run_id": self.run_id, "via": via, "bundle": self.bundle}
+            facts |= {"first": now.measured, "state": now.entry}
             results.append_results(pages, self.instrument.label, parts, table, facts)
         return table, now
 

@@ -2,6 +2,7 @@
 
 import json
 import math
+import os
 import re
 import shutil
 import tempfile
@@ -106,6 +107,8 @@ def recording(store: Store, experiment: str, kind: str, tags: Mapping[str, str])
 def settle_dead_runs(store: Store) -> None:
     """Seal the runs that this machine began and that no living process holds."""
     for lock_path in _locks(store).glob("*.lock"):
+        if not os.access(lock_path.parent, os.W_OK):
+            return
         with suppress(Timeout, PermissionError), FileLock(lock_path.with_suffix(".held"), timeout=0):
             experiment_id = lock_path.stem.partition("-")[0]
             if lock_path.exists() and found_or_none(store.client.get_experiment, experiment_id) is not None:

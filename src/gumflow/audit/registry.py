@@ -10,7 +10,7 @@ from mlflow.entities.model_registry import ModelVersion
 from gumflow.audit import pyfunc
 from gumflow.audit import seal as seals
 from gumflow.audit.ledger import Pages
-from gumflow.audit.recording import OUTCOME, Recording
+from gumflow.audit.recording import OUTCOME, Recording, settle_dead_runs
 from gumflow.audit.store import Store, found_or_none, paged
 from gumflow.errors import CheckFailedError, InputError, listing, suggest
 from gumflow.instrument import storage
@@ -64,6 +64,7 @@ def aliases(store: Store, name: str) -> dict[str, int]:
 
 
 def list_versions(store: Store) -> list[Version]:
+    recover(store)
     versions = []
     for name in model_names(store):
         named = aliases(store, name)
@@ -91,6 +92,8 @@ def resolve(store: Store, reference: str) -> ModelVersion:
     if not match:
         raise InputError(f"{reference!r} names no model. Write NAME, NAME@alias or NAME/VERSION, or a bundle's path.")
     name, alias = match["name"], match["alias"] or CHAMPION
+    if alias == CHAMPION and not match["version"]:
+        settle_promotions(store, [name])
     number = match["version"] or aliases(store, name).get(alias)
     version = number and found_or_none(store.client.get_model_version, name, str(int(number)))
     if isinstance(version, ModelVersion):
@@ -159,9 +162,16 @@ def promote(store: Store, reference: str, reason: str, replacing: int | None = A
         if unchanged or replacing not in (ANY, before):
             return before, before
         facts = {"from": before, "to": instrument.version, "run_id": version.run_id, "reason": reason}
-        pages.append("promotion", instrument.name, facts | {"rollback": (before or 0) > instrument.version})
+        facts |= {"rollback": (before or 0) > instrument.version, "after": _last_applied(store, instrument.name)}
+        pages.append("promotion", instrument.name, facts)
     settle_promotions(store, [instrument.name])
     return before, instrument.version
+
+
+def recover(store: Store) -> None:
+    """Finish what killed commands left half done."""
+    settle_dead_runs(store)
+    settle_promotions(store, model_names(store))
 
 
 def settle_promotions(store: Store, names: list[str]) -> None:
@@ -175,10 +185,16 @@ def settle_promotions(store: Store, names: list[str]) -> None:
 
 
 def _pending(store: Store, pages: Pages, name: str) -> tuple[int, str] | None:
-    entry, model = pages.last("promotion", name), found_or_none(store.client.get_registered_model, name)
-    if entry is None or model is None or model.tags.get(_LAST_PROMOTION) == entry.hash:
+    """Only while the registry is as the promotion found it, so that an old ledger cannot undo a later one."""
+    entry = pages.last("promotion", name)
+    if entry is None or entry.facts["after"] != _last_applied(store, name):
         return None
     return entry.facts["to"], entry.hash
+
+
+def _last_applied(store: Store, name: str) -> str | None:
+    model = found_or_none(store.client.get_registered_model, name)
+    return model.tags.get(_LAST_PROMOTION, "") if model else None
 
 
 def _apply_promotion(store: Store, pages: Pages, name: str) -> None:

@@ -7,7 +7,6 @@ from pathlib import Path
 
 from gumflow.audit import registry
 from gumflow.audit.bundle import unpacked, write_bundle
-from gumflow.audit.recording import settle_dead_runs
 from gumflow.audit.store import Store, explained, open_store
 from gumflow.audit.verification import Verification, verify_bundle, verify_run, verify_store
 from gumflow.errors import CheckFailedError, InputError
@@ -34,9 +33,7 @@ def verify(reference: str) -> Verification:
 def verify_all(known_head: str | None) -> Verification:
     store = open_store()
     with explained():
-        # A crash leaves work half done, which is not the same as tampering.
-        settle_dead_runs(store)
-        registry.settle_promotions(store, registry.model_names(store))
+        registry.recover(store)  # a crash is not the same as tampering
         return verify_store(store, known_head)
 
 

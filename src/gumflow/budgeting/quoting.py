@@ -83,7 +83,7 @@ def choose(
             return _of_taylor(method, result, "its interval agrees with that of the propagated distribution")
     for method, result in taylor.items():
         if unseen_dof and checks[method].covers:
-            reason = "it counts degrees of freedom that the propagated distribution leaves out, and its interval is the wider"
+            reason = "it counts degrees of freedom that the propagated distribution leaves out, and is the wider"
             return _of_taylor(method, result, reason)
     method = _distribution(results)
     whole = results[method]

@@ -1,12 +1,15 @@
 """The `gumflow` command. Commands import what they need when they run, so that it starts fast."""
 
+import errno
 import sys
 
 import typer
 
 from gumflow.cli import audit, budget, demo, init, line, measure, models, preview, serve, train, ui, up
 from gumflow.cli.console import say
-from gumflow.errors import GumflowError
+from gumflow.errors import GumflowError, InputError
+
+_DISK_ERRORS = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EROFS, errno.EACCES, errno.EPERM)
 
 app = typer.Typer(
     help="Virtual measurements with a GUM uncertainty. New here? Run `gumflow demo`.",
@@ -46,3 +49,8 @@ def main() -> None:
     except GumflowError as error:
         say(str(error), sys.stderr)
         sys.exit(error.exit_status)
+    except OSError as error:
+        if error.errno not in _DISK_ERRORS:
+            raise
+        say(f"Cannot use {error.filename or 'the disk'}: {error.strerror}.", sys.stderr)
+        sys.exit(InputError.exit_status)

@@ -33,6 +33,7 @@ class Request:
     missing: Mapping[str, Sequence[str]] = field(default_factory=dict)
     never_thousands: str | None = None
     """A mark that the plan declared as decimal: other columns cannot make it a thousands separator."""
+    is_trace: bool = False
 
 
 @dataclass(frozen=True)

@@ -31,7 +31,7 @@ def read_traces(
 ) -> Table:
     """All rows of the trace files, with the columns PART, TIME and, if the plan names one, PHASE."""
     id_names = [options.part_id or part_id]
-    request = Request(options.reading(), id_names, list(filter(None, [options.phase])), signals, missing)
+    request = Request(options.reading(), id_names, list(filter(None, [options.phase])), signals, missing, is_trace=True)
     tables, rows = [], 0
     for file in files_of(path):
         table = read_file(file, request)

@@ -136,8 +136,8 @@ class Budget(Section):
     model: dict[Symbol, str] = Field(min_length=1, max_length=100)
     outputs: list[str] | None = Field(None, min_length=1)
     inputs: dict[Symbol, Quantity] = Field(min_length=1, max_length=100)
-    simultaneous: list[Annotated[list[str], Field(min_length=2)]] = []
-    correlations: list[tuple[str, str, Annotated[float, Field(ge=-1, le=1)]]] = []
+    simultaneous: list[Annotated[list[str], Field(min_length=2)]] = Field([])
+    correlations: list[tuple[str, str, Annotated[float, Field(ge=-1, le=1)]]] = Field([])
     coverage: float = Field(0.95, ge=0.5, le=0.9999)
     k: float | None = Field(None, ge=1, le=1000)
     monte_carlo: MonteCarlo = MonteCarlo()

@@ -1,5 +1,6 @@
 """The report of a training run."""
 
+import math
 import sys
 from collections import defaultdict
 from typing import Any
@@ -13,12 +14,12 @@ def training_report(run: RunSummary, images: list[dict[str, bytes]]) -> str:
     """`images` are the plots of each measurand."""
     by_column: defaultdict[str | None, list[dict[str, Any]]] = defaultdict(list)
     for result in run.expectations:
-        by_column[result["column"]].append({"success": result["success"], "label": _label(result)})
+        by_column[result["column"]].append({"success": result["success"], "label": _label(result, run.parts)})
     capability = [side_by_side(summary, run.plan) for summary in run.measurands]
     return render("training", run=run, images=images, expectations=by_column, capability=capability)
 
 
-def _label(result: dict[str, Any]) -> str:
+def _label(result: dict[str, Any], parts: int) -> str:
     """Plain words for what the plan's suite expects, and for the rest the name with its arguments."""
     words = result["type"].removeprefix("expect_").removeprefix("column_").replace("_", " ")
     given = {
@@ -29,7 +30,7 @@ def _label(result: dict[str, Any]) -> str:
     if given == {"type_": "float64"}:
         return "numbers"
     if words == "values to not be null":
-        return f"at least {100 * given.get('mostly', 1):.3g} % filled"
+        return f"at least {math.ceil(parts * given.get('mostly', 1) - 1e-6):,} values"
     words = words.replace("to exist", "exists").replace(" to be between", "").replace("values to be ", "")
     bounds = {"min_value": "at least", "max_value": "at most"}
     return " ".join([words, *(f"{bounds.get(key, key)} {str(value)[:60]}" for key, value in given.items())])

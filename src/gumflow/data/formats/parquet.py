@@ -20,6 +20,8 @@ def read(path: Path, data: bytes, request: Request) -> Table:
         file = pyarrow.parquet.ParquetFile(pa.BufferReader(data))
         check_limit(path.name, "columns", file.metadata.num_columns)
         check_limit(path.name, "cells", file.metadata.num_columns * file.metadata.num_rows)
+        if request.is_trace:
+            check_limit(path.name, "trace rows", file.metadata.num_rows)
         stored = file.read()
     except (pa.ArrowException, OSError) as error:
         raise InputError(f"{path.name} cannot be opened as Parquet. Is it complete? ({error})") from None
