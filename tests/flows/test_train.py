@@ -85,9 +85,9 @@ def test_a_second_version_is_the_same_and_serves_only_when_promoted(trained, run
     assert gumflow.load("housing@champion").version == 2
     assert run("promote", "housing/1", "--reason", "back").status == 0
     assert [(v["version"], v["aliases"]) for v in run("models", "--json").json] == [(1, ["champion"]), (2, [])]
-    with open_store().ledger.reading() as pages:
-        entry = pages.last("promotion", "housing")
-    assert entry.facts | {"from": 2, "to": 1, "reason": "back", "rollback": True} == entry.facts
+    last = run("models", "--history", "--json").json[-1]
+    assert last | {"from": 2, "to": 1, "reason": "back", "rollback": True} == last
+    assert "2 (rollback)" in run("models", "--history").out
     assert run("verify").status == 0
 
 

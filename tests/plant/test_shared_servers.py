@@ -75,6 +75,7 @@ def test_every_command_works_on_shared_servers(postgres, serve, fork, spawn, run
     for name, value in plant.items():
         monkeypatch.setenv(name, value)
     monkeypatch.chdir(tmp_path)
+    web = httpx.Client(trust_env=False, timeout=60)
     machines = (str(tmp_path / f"machine {number}") for number in range(99))
 
     def start(*arguments, **changes):
@@ -94,9 +95,18 @@ def test_every_command_works_on_shared_servers(postgres, serve, fork, spawn, run
         assert status == 0, log
     command("promote", "housing/2", "--reason", "newer")
     simulate(120, first=300).with_lengths(2).to_csv("new.csv", index=False)
-    command("measure", "housing", "new.csv", "-o", "results.csv")
+    # A measuring station may only read models, and only add to the ledger.
+    station = {"username": "station", "password": PASSWORD}
+    users = f"{plant['MLFLOW_TRACKING_URI']}/api/2.0/mlflow/users/create"
+    web.post(users, json=station, auth=("admin", PASSWORD)).raise_for_status()
+    with sa.create_engine(plant["GUMFLOW_LEDGER_URL"]).begin() as connection:
+        connection.exec_driver_sql(f"CREATE USER station PASSWORD '{PASSWORD}'")
+        connection.exec_driver_sql("GRANT SELECT, INSERT ON ALL TABLES IN SCHEMA public TO station")
+    ledger = plant["GUMFLOW_LEDGER_URL"].replace("plant:", "station:")
+    station = {"MLFLOW_TRACKING_USERNAME": "station", "GUMFLOW_LEDGER_URL": ledger}
+    command("measure", "housing", "new.csv", "-o", "results.csv", **station)
     assert set(pd.read_csv("results.csv").model) == {"housing/2"}
-    assert "60 new values" in command("record", "housing", "new.csv")
+    assert "60 new values" in command("record", "housing", "new.csv", **station)
     command("event", "housing", "service")
     command("monitor", "housing")
     assert "challenger" in command("retrain", plan)
@@ -107,7 +117,7 @@ def test_every_command_works_on_shared_servers(postgres, serve, fork, spawn, run
     command("export", "housing/1", "-o", "bundle.zip")
     command("verify", "bundle.zip")
     assert "housing/3" in command("models")
-    assert "Intact" in command("verify")
+    assert "Intact" in command("verify", **station)
 
     def ask(*arguments, request):
         with spawn(*arguments, environment=plant | {"GUMFLOW_STORE": next(machines)}, stderr=None) as process:
@@ -117,7 +127,6 @@ def test_every_command_works_on_shared_servers(postgres, serve, fork, spawn, run
             finally:
                 process.terminate()
 
-    web = httpx.Client(trust_env=False, timeout=60)
     part = {"instances": simulate(1).process.drop(columns="produced_at").to_dict("records")}
     answer = ask("serve", "housing/2", "--port", 0, request=lambda at: web.post(f"{at}/invocations", json=part))
     assert answer.json()["predictions"][0]["u_drift"] > 0

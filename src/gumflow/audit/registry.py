@@ -4,6 +4,7 @@ import re
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from pathlib import Path
+from typing import Any
 
 from mlflow.entities.model_registry import ModelVersion
 
@@ -92,9 +93,7 @@ def resolve(store: Store, reference: str) -> ModelVersion:
     if not match:
         raise InputError(f"{reference!r} names no model. Write NAME, NAME@alias or NAME/VERSION, or a bundle's path.")
     name, alias = match["name"], match["alias"] or CHAMPION
-    if alias == CHAMPION and not match["version"]:
-        settle_promotions(store, [name])
-    number = match["version"] or aliases(store, name).get(alias)
+    number = match["version"] or (_champion(store, name) if alias == CHAMPION else aliases(store, name).get(alias))
     version = number and found_or_none(store.client.get_model_version, name, str(int(number)))
     if isinstance(version, ModelVersion):
         return version
@@ -108,6 +107,13 @@ def resolve(store: Store, reference: str) -> ModelVersion:
         f"The model {name!r} has no {lacks}. Its versions are {listing(numbers) or 'none'}: "
         f"name one as {name}/{numbers[-1] if numbers else 1}. `gumflow models` says which were released."
     )
+
+
+def _champion(store: Store, name: str) -> int | None:
+    """A promotion counts from its entry in the ledger, also for a reader who may not move the alias."""
+    with store.ledger.reading() as pages:
+        pending = _pending(store, pages, name)
+    return pending[0] if pending else aliases(store, name).get(CHAMPION)
 
 
 def load_version(store: Store, version: ModelVersion) -> tuple[Instrument, seals.Seal]:
@@ -166,6 +172,16 @@ def promote(store: Store, reference: str, reason: str, replacing: int | None = A
         pages.append("promotion", instrument.name, facts)
     settle_promotions(store, [instrument.name])
     return before, instrument.version
+
+
+def promotions(store: Store) -> list[dict[str, Any]]:
+    """Every change of a champion, oldest first."""
+    with store.ledger.reading() as pages:
+        return [
+            {"name": entry.subject, "time": entry.time, "user": entry.actor}
+            | {key: entry.facts[key] for key in ("from", "to", "rollback", "reason")}
+            for entry in pages.entries("promotion")
+        ]
 
 
 def recover(store: Store) -> None:

@@ -1,13 +1,16 @@
 """`gumflow demo`: the main job, on a simulated line."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from gumflow.cli.console import Verbose, say, say_table, set_up_logging
 from gumflow.cli.train import run_training, tell
 from gumflow.errors import CheckFailedError, InputError
+
+if TYPE_CHECKING:
+    from gumflow.data.simulation import Line
 
 _HISTORY, _MEASURED_EVERY, _NEW = 3000, 5, 500
 _PLAN = """\
@@ -26,6 +29,18 @@ measurands:
 """
 
 
+def write_line(folder: Path) -> "Line":
+    """Write the process data and measurements of past and of new parts, and return the truth of the new ones."""
+    from gumflow.data.simulation import simulate
+    from gumflow.data.writing import write_table
+
+    history, new = simulate(_HISTORY), simulate(_NEW, first=_HISTORY)
+    for line, process, measurements in ((history, "process", "measurements"), (new, "new_parts", "new_measurements")):
+        write_table(line.process, folder / f"{process}.csv")
+        write_table(line.with_lengths(_MEASURED_EVERY)[["serial", "length"]].dropna(), folder / f"{measurements}.csv")
+    return new
+
+
 def demo(
     folder: Annotated[Path, typer.Option(help="Where the demo's files go.")] = Path("gumflow-demo"),
     verbose: Verbose = False,
@@ -35,7 +50,6 @@ def demo(
     import pandas as pd
 
     from gumflow.data import simulation
-    from gumflow.data.writing import write_table
     from gumflow.gum.rounding import statement
 
     plan = folder / "plan.yaml"
@@ -51,10 +65,7 @@ def demo(
         (folder / "cmm.yaml").write_bytes(Path(__file__).with_name("demo_cmm.yaml").read_bytes())
     except OSError as error:
         raise InputError(f"Cannot write to {folder}: {error.strerror}.") from None
-    history, new = simulation.simulate(_HISTORY), simulation.simulate(_NEW, first=_HISTORY)
-    write_table(history.process, folder / "process.csv")
-    write_table(history.with_lengths(_MEASURED_EVERY)[["serial", "length"]].dropna(), folder / "measurements.csv")
-    write_table(new.process, folder / "new_parts.csv")
+    new = write_line(folder)
     say(
         f"A simulated moulding line made {_HISTORY:,} housings, and one in {_MEASURED_EVERY} was measured. "
         f"See {folder}/.\n"

@@ -1,19 +1,25 @@
 """`gumflow models` and `gumflow promote`."""
 
 from dataclasses import asdict
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 from gumflow.cli.console import AsJson, ModelName, say, say_json, say_table, set_up_logging
 
 
-def models(as_json: AsJson = False) -> None:
+def models(
+    history: Annotated[bool, typer.Option("--history", help="List promotions and rollbacks instead.")] = False,
+    as_json: AsJson = False,
+) -> None:
     """List all model versions."""
     set_up_logging()
     from gumflow.audit import registry
     from gumflow.audit.store import explained, open_store, store_exists
 
+    if history:
+        _tell_promotions(registry.promotions(open_store()), as_json)
+        return
     with explained():
         versions = registry.list_versions(open_store()) if store_exists() else []
     if as_json:
@@ -33,6 +39,20 @@ def models(as_json: AsJson = False) -> None:
             for v in versions
         ]
         say_table([["model", "outcome", "alias", "trained (UTC)", "run", "typical uncertainty"], *rows])
+
+
+def _tell_promotions(promotions: list[dict[str, Any]], as_json: bool) -> None:
+    rows = [
+        [
+            one["time"][:19].replace("T", " "),
+            f"{one['name']}/{one['to']}",
+            f"{one['from'] or ''}{' (rollback)' * one['rollback']}",
+            one["user"],
+            " ".join(one["reason"].split()),
+        ]
+        for one in promotions
+    ]
+    say_json(promotions) if as_json else say_table([["time (UTC)", "champion", "in place of", "by", "reason"], *rows])
 
 
 def promote(

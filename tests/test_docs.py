@@ -1,0 +1,53 @@
+"""The manual says what the product does."""
+
+import re
+import shlex
+from pathlib import Path
+
+import pytest
+
+from gumflow.cli import app
+from gumflow.cli.demo import write_line
+from gumflow.instrument.instrument import COLUMNS
+from gumflow.plan import Plan, load_plan
+
+ROOT = Path(__file__).parents[1]
+REFERENCE = (ROOT / "docs/reference.md").read_text("utf-8")
+
+
+@pytest.mark.slow
+def test_the_tutorial_runs_word_for_word(run, store, prefect_server, tmp_path, monkeypatch):
+    write_line(tmp_path)
+    monkeypatch.chdir(tmp_path)
+    printed = {}
+    for language, code in re.findall(r"```(sh|python)\n(.+?)```", (ROOT / "docs/tutorial.md").read_text("utf-8"), re.S):
+        if language == "python":
+            exec(code, {})
+            continue
+        for _, command, *arguments in map(shlex.split, code.splitlines()):
+            ran = run(command, *arguments)
+            assert ran.status == 0, ran
+            printed[command] = ran.out
+    assert "is released and is the champion" in printed["train"]
+    assert "housing/1: valid" in printed["monitor"]
+    assert "recomputed: the same" in printed["trace"]
+
+
+def test_the_reference_has_every_command_key_and_column(tmp_path):
+    plan = Plan(name="a", data={"sources": [{"path": "a.csv"}]}, measurands=[{"column": "y"}]).model_dump()
+    sections = {"measurands.0": plan["measurands"][0]} | {k: v for k, v in plan.items() if isinstance(v, dict)}
+    names = [f"{name}.{key}" for name, section in sections.items() if name != "data" for key in section]
+    names += [*COLUMNS, *(command.callback.__name__ for command in app.registered_commands)]
+    assert [name for name in names if not re.search(f"`{re.escape(name)}[` ]", REFERENCE)] == []
+    assert [key for key in plan["data"] if f"| `{key}` |" not in (ROOT / "docs/data.md").read_text("utf-8")] == []
+    (tmp_path / "plan.yaml").write_text(re.search(r"```yaml\n(.+?)```", REFERENCE, re.S)[1])
+    assert load_plan(tmp_path / "plan.yaml").name == "housing"
+
+
+@pytest.mark.parametrize("page", [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))], ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for name, anchor in re.findall(r"\]\(([\w./-]+)(?:#([\w-]+))?\)", page.read_text("utf-8")):
+        assert (page.parent / name).exists()
+        if anchor:
+            headings = re.findall(r"^#+ (.+)", (page.parent / name).read_text("utf-8"), re.M)
+            assert anchor in [re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings]
