@@ -87,7 +87,7 @@ def _cluster(address: str) -> tuple[Any, int]:
     """A task runner for the cluster, and the number of its workers."""
     try:
         from distributed import Client
-        from prefect_dask import DaskTaskRunner
+        from prefect_dask.task_runners import DaskTaskRunner
     except ImportError:
         raise InputError("--scheduler needs the package prefect-dask. Install gumflow's extra `dask`.") from None
     options = {"timeout": _CONNECT_SECONDS, "set_as_default": False}

@@ -154,11 +154,11 @@ def pairs(pages: Pages, name: str, part_ids: list[str] | None = None) -> list[Pa
         if row.subject.partition("/")[0] != name:
             continue
         if row.kind == KIND:
-            paired[key] = Pair(*key, row.value, *virtual.get(key, (None, None, None)))
+            paired[key] = Pair(row.part_id, row.measurand, row.value, *virtual.get(key, (None, None, None)))
             continue
         virtual[key] = (row.subject, row.entry, row.position)
         if key in paired and paired[key].model is None:
-            paired[key] = Pair(*key, paired[key].value, *virtual[key])
+            paired[key] = Pair(row.part_id, row.measurand, paired[key].value, *virtual[key])
     return list(paired.values())
 
 

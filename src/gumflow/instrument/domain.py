@@ -134,9 +134,11 @@ def fit_domain(inputs: Inputs, fold: Indices, rng: np.random.Generator) -> Domai
     # Good and Turing: the share of combinations seen once is the chance that the next one is new.
     settled = inputs.labels.shape[1] > 1 and list(combinations.values()).count(1) <= 0.003 * len(inputs)
     gaps = int(missing.sum(axis=1).max())
+    # The fewer the parts and the more the inputs, the farther one of them will go by chance.
+    most_overshoot = OVERSHOOT[1] + 30 * max(inputs.numbers.shape[1] / 10, 1) ** 0.5 / len(inputs)
     return Domain(
         _cloud(inputs, rng),
-        float(np.clip(_threshold(overshoots), OVERSHOOT[0], OVERSHOOT[1] + 30 / len(inputs))),
+        float(np.clip(_threshold(overshoots), OVERSHOOT[0], most_overshoot)),
         _threshold(oddness),
         # Where settings repeat exactly, the distances are all zero, and a hair's breadth is not far.
         max(_threshold(remoteness), 0.5),

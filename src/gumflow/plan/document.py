@@ -13,6 +13,7 @@ from gumflow.errors import InputError
 T = TypeVar("T", bound=BaseModel)
 
 MAX_BYTES = 1_000_000
+MAX_DEPTH = 20
 
 
 class _Loader(yaml.SafeLoader):
@@ -22,6 +23,8 @@ class _Loader(yaml.SafeLoader):
     stays text, and the document's own types decide what is a number.
     """
 
+    _depth = 0
+
     def compose_node(self, parent: yaml.Node | None, index: int) -> yaml.Node | None:
         event = self.peek_event()  # type: ignore[no-untyped-call]
         line = event.start_mark.line + 1
@@ -29,7 +32,12 @@ class _Loader(yaml.SafeLoader):
             raise yaml.YAMLError(f"line {line}: aliases (*name) are not allowed; write the value out")
         if event.tag is not None:
             raise yaml.YAMLError(f"line {line}: tags (!name) are not allowed; put text that starts with ! in quotes")
-        return super().compose_node(parent, index)
+        if self._depth > MAX_DEPTH:
+            raise RecursionError
+        self._depth += 1
+        node = super().compose_node(parent, index)
+        self._depth -= 1
+        return node
 
     def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> dict[Any, Any]:
         seen = set()
