@@ -21,7 +21,7 @@ for name in list(os.environ):
     if name.startswith("GUMFLOW_") or name in ("MLFLOW_TRACKING_URI", "PREFECT_API_URL", "PREFECT_API_KEY"):
         del os.environ[name]
 _PREFECT_HOME = tempfile.TemporaryDirectory(ignore_cleanup_errors=True)
-os.environ.update(PREFECT_HOME=_PREFECT_HOME.name, PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL="100")
+os.environ.update(PREFECT_HOME=_PREFECT_HOME.name, PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL="CRITICAL")
 
 
 def pytest_collection_modifyitems(items):

@@ -47,6 +47,8 @@ def test_prefect_shows_the_three_stages_and_links_to_the_run(trained):
             "POST", "/task_runs/filter", json={"flow_runs": flow_run, "sort": "EXPECTED_START_TIME_ASC"}
         ).json()
         [link] = client.request("POST", "/artifacts/filter", json={"flow_runs": flow_run}).json()
+        logs = client.request("POST", "/logs/filter", json={"logs": {"flow_run_id": flow_run["id"]}}).json()
+    assert "Formulation: reading the data" in [log["message"] for log in logs]
     assert [task["name"].partition("-")[0] for task in tasks] == ["Formulation", "Propagation", "Documentation"]
     assert f"/runs/{trained.run_id}?" in link["data"]
 
@@ -89,6 +91,15 @@ def test_a_second_version_is_the_same_and_serves_only_when_promoted(trained, run
     assert last | {"from": 2, "to": 1, "reason": "back", "rollback": True} == last
     assert "2 (rollback)" in run("models", "--history").out
     assert run("verify").status == 0
+
+
+def test_a_failure_inside_a_flow_prints_its_message_and_no_traceback(
+    store, spawn, write_plan, tmp_path, prefect_server
+):
+    plan = write_plan(tmp_path, data={"sources": [{"path": "none.csv"}]})
+    process = spawn("train", plan, environment={"PREFECT_API_URL": f"{prefect_server}/api"})
+    *progress, message = process.communicate()[1].splitlines()
+    assert (process.returncode, len(progress), message) == (2, 1, f"{tmp_path / 'none.csv'} is not a file.")
 
 
 def test_bad_data_is_a_rejected_run_that_names_column_and_rows(store, run, write_plan, tmp_path):

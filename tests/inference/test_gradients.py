@@ -9,7 +9,7 @@ from gumflow.inference import bnn, kriging
 from gumflow.inference.evidence import Evidence
 from gumflow.inference.family import Problem
 from gumflow.inference.views import input_view
-from gumflow.instrument.kernel import Effects
+from gumflow.instrument.kernel import Anchored, Effects
 from gumflow.instrument.network import Network
 
 RNG = np.random.default_rng(0)
@@ -22,7 +22,7 @@ def test_evidence():
     evidence = Evidence(effects, ("matern", "gaussian"), True, Problem(X, Y, np.full(40, 0.05)))
     kernel, noise = evidence.unpack(evidence.start)  # where the penalty is zero
     s, features = kernel.features(X)
-    covariance = features @ features.T + kernel.interaction(s, s) + np.diag(noise(VIEW.bounded(s)) + 0.05)
+    covariance = features @ features.T + Anchored(kernel, s)(s) + np.diag(noise(VIEW.bounded(s)) + 0.05)
     assert evidence(evidence.start)[0] + 20 * np.log(2 * np.pi) == pytest.approx(
         -stats.multivariate_normal(cov=covariance).logpdf(Y)
     )

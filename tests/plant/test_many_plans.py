@@ -35,7 +35,7 @@ def test_one_failing_plan_does_not_stop_the_others(run, write_plan, tmp_path):
     ran = run("train", plan.parent)
     assert ran.status == 2
     assert [line.split()[1:3] for line in ran.out.splitlines()[2:5]] == [["failed"]] * 2 + [["housing/1", "champion"]]
-    assert "none.csv is not a file" in ran.out
+    assert "none.csv is not a file" in " ".join(ran.out.split())
     assert "Did you mean 'measurands'" in " ".join(ran.out.split())
 
     ran = run("retrain", plan.with_stem("a-lost"), plan, "--json")

@@ -6,10 +6,10 @@ import json
 import os
 import socket
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import closing, contextmanager, suppress
 from dataclasses import dataclass
 from datetime import UTC, datetime
-from functools import cache
+from functools import cache, lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -100,15 +100,15 @@ class Pages:
 
     def entries(self, kind: str | None = None, subject: str | None = None, after: int = 0) -> Iterator[Entry]:
         """Oldest first, fetched a page at a time."""
-        query = self._about(kind, subject).order_by(ENTRIES.c.number).limit(1000)
+        query = _about(kind, subject).order_by(ENTRIES.c.number).limit(1000)
         while rows := self.connection.execute(query.where(ENTRIES.c.number > after)).all():
             yield from (Entry(**row._mapping) for row in rows)
             after = rows[-1].number
 
     def last(self, kind: str, subject: str | None = None, before: int | None = None) -> Entry | None:
-        query = self._about(kind, subject).order_by(ENTRIES.c.number.desc()).limit(1)
+        query = _last(kind, subject)
         row = self.connection.execute(query.where(ENTRIES.c.number < before) if before else query).first()
-        return Entry(**row._mapping) if row else None
+        return Entry(*row) if row else None
 
     def entry(self, number: int) -> Entry:
         row = self.connection.execute(_HEADERS.where(ENTRIES.c.number == number)).first()
@@ -128,10 +128,16 @@ class Pages:
         self.connection.execute(ENTRIES.insert(), vars(entry) | {"payload": payload})
         return entry
 
-    @staticmethod
-    def _about(kind: str | None, subject: str | None) -> sa.Select[Any]:
-        wanted = ((ENTRIES.c.kind, kind), (ENTRIES.c.subject, subject))
-        return _HEADERS.where(*(column == value for column, value in wanted if value is not None))
+
+def _about(kind: str | None, subject: str | None) -> sa.Select[Any]:
+    wanted = ((ENTRIES.c.kind, kind), (ENTRIES.c.subject, subject))
+    return _HEADERS.where(*(column == value for column, value in wanted if value is not None))
+
+
+@lru_cache(maxsize=1024)
+def _last(kind: str, subject: str | None) -> sa.Select[Any]:
+    """Building a query takes longer than running it."""
+    return _about(kind, subject).order_by(ENTRIES.c.number.desc()).limit(1)
 
 
 class Ledger:
@@ -158,6 +164,16 @@ class Ledger:
                     pages.connection.execute(META.insert(), {"format": FORMAT})
         with self.reading() as pages:
             require_format("ledger", pages.connection.execute(META.select()).scalar() or FORMAT, FORMAT)
+
+    def length(self) -> int:
+        """Straight from the driver, as it is asked before every measurement."""
+        try:
+            with closing(self._engine.raw_connection()) as connection, closing(connection.cursor()) as cursor:
+                cursor.execute(f"SELECT max(number) FROM {ENTRIES.name}")
+                return int(cursor.fetchall()[0][0] or 0)
+        except self._engine.dialect.loaded_dbapi.Error:
+            with self.reading() as pages:  # which says what is wrong
+                return pages.head()[0]
 
     @contextmanager
     def reading(self) -> Iterator[Pages]:

@@ -25,6 +25,7 @@ class Loaded:
     def __init__(self, reference: str) -> None:
         self._ledger: Ledger | None = None
         self._standing = states.Standing(0, None, {})
+        self._length = 0  # of the ledger, when the standing was last read
         self.bundle = str(Path(reference).resolve()) if sources.is_bundle(reference) else None
         if self.bundle:
             with unpacked(Path(reference)) as folder:
@@ -63,9 +64,9 @@ class Loaded:
             yield folder
 
     def standing(self) -> states.Standing:
-        if self._ledger:
+        if self._ledger and (length := self._ledger.length()) != self._length:
             with self._ledger.reading() as pages:
-                self._standing = states.standing(pages, self.instrument, self._standing)
+                self._standing, self._length = states.standing(pages, self.instrument, self._standing), length
         return self._standing
 
     def measure_and_record(self, parts: Parts, via: str) -> tuple[pd.DataFrame, states.Standing]:

@@ -42,7 +42,7 @@ def state_folder() -> Path:
 def prefect_server(verbose: bool) -> Iterator[None]:
     """To be entered before Prefect is imported, as it reads its settings then."""
     os.environ.setdefault("GUMFLOW_TRIGGER", "command line")
-    os.environ.setdefault("PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL", "INFO" if verbose else "100")
+    os.environ.setdefault("PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL", "INFO" if verbose else "CRITICAL")
     if os.environ.get("PREFECT_API_URL"):
         require_named_server()
         yield

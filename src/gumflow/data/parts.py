@@ -116,10 +116,11 @@ def _find_columns(present: Iterable[Any], schema: Schema, name: str) -> dict[str
 
 def _frame(columns: Mapping[str, Any], schema: Schema, rows: int) -> pd.DataFrame:
     """The DataFrame constructor costs several times more than all else for one part."""
-    blocks = [
-        (values[np.newaxis] if isinstance(values := columns[column.name], np.ndarray) else values, np.array([at]))
-        for at, column in enumerate(schema.inputs)
-    ]
+    cells = [columns[column.name] for column in schema.inputs]
+    if rows == 1 and cells and all(isinstance(values, np.ndarray) for values in cells):
+        blocks = [(np.array(cells), np.arange(len(cells)))]
+    else:
+        blocks = [(one[None] if isinstance(one, np.ndarray) else one, np.array([at])) for at, one in enumerate(cells)]
     return create_dataframe_from_blocks(blocks, pd.RangeIndex(rows), schema.input_index)
 
 

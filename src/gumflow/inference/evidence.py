@@ -8,7 +8,7 @@ from scipy.optimize import minimize
 
 from gumflow.arrays import Floats, Indices
 from gumflow.inference.family import Problem
-from gumflow.instrument.kernel import CORRELATIONS, INTERCEPT_SD, Effects, Interaction, Kernel
+from gumflow.instrument.kernel import CORRELATIONS, INTERCEPT_SD, Effects, Interaction, Kernel, Points
 
 ITERATIONS = 40
 REGION_PARTS = 400
@@ -119,7 +119,7 @@ class Evidence:
         pieces = []
         for term in kernel.interactions:
             scaled, amplitude = s * term.rates, term.amplitude(bounded)
-            correlation, slope = CORRELATIONS[term.correlation](scaled, scaled)
+            correlation, slope = CORRELATIONS[term.correlation](Points(scaled).squared_distances(scaled))
             covariance += amplitude[:, None] * correlation * amplitude
             pieces.append((scaled, amplitude, correlation, slope))
         noises = noise(bounded)

@@ -15,7 +15,7 @@ from gumflow.inference.laplace import Laplace, condition, fit_laplace, noise_flo
 from gumflow.inference.views import component_view, input_view, is_collinear
 from gumflow.instrument.basis import Basis, BasisPosterior, MeanBasis, NoiseBasis
 from gumflow.instrument.design import Design, Draws, Moments
-from gumflow.instrument.kernel import INTERCEPT_SD, Effects, Kernel, squared_distances
+from gumflow.instrument.kernel import INTERCEPT_SD, Anchored, Effects, Kernel, Points
 from gumflow.instrument.view import View
 
 MAX_ANCHORS = 1000
@@ -161,7 +161,7 @@ def _effects(view: View, x: Floats, curved: bool) -> Effects:
 
 def _eigenbasis(kernel: Kernel, x: Floats, precision: Floats, most: int) -> MeanBasis:
     s, effects = kernel.features(x)
-    covariance = effects @ effects.T + kernel.interaction(s, s)
+    covariance = effects @ effects.T + Anchored(kernel, s)(s)
     covariance *= np.sqrt(np.outer(precision, precision))
     tolerance = max(1e-2 * CUT, 1e-12 * covariance.diagonal().max())
     factor, pivots, rank, _ = lapack.dpstrf(covariance, lower=True, tol=tolerance)
@@ -196,7 +196,7 @@ def _cluster_centres(points: Floats, count: int) -> Floats:
     """A few rounds of k-means from the first points, which come shuffled."""
     centres = np.unique(points[:count], axis=0) if points.shape[1] else points[:0]
     for _ in range(5 if len(centres) else 0):
-        member = squared_distances(points, centres).argmin(axis=1)[:, None] == np.arange(len(centres))
+        member = Points(centres).squared_distances(points).argmin(axis=1)[:, None] == np.arange(len(centres))
         centres = (member.T @ points + centres) / (member.sum(axis=0)[:, None] + 1)
     return centres
 

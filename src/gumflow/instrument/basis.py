@@ -7,7 +7,7 @@ import numpy as np
 
 from gumflow.arrays import Floats, Indices
 from gumflow.instrument.design import Design, Draws, Moments, noise_variance
-from gumflow.instrument.kernel import Kernel, gaussian
+from gumflow.instrument.kernel import Anchored, Kernel, Points, gaussian
 from gumflow.instrument.neighbours import Neighbours
 
 
@@ -25,8 +25,12 @@ class MeanBasis:
         s, effects = self.kernel.features(x)
         phi = effects @ self.from_effects
         if len(self.anchors):
-            phi += self.kernel.interaction(s, self.anchors) @ self.from_anchors
+            phi += self._anchored(s) @ self.from_anchors
         return s, phi, np.maximum(self.kernel.variance(s, effects) - np.einsum("ij,ij->i", phi, phi), 0)
+
+    @cached_property
+    def _anchored(self) -> Anchored:
+        return Anchored(self.kernel, self.anchors)
 
     def times(self, matrix: Floats) -> "MeanBasis":
         """The basis φ·matrix."""
@@ -56,9 +60,13 @@ class NoiseBasis:
                 s,
                 3 * (level - 0.5),
                 np.exp(-0.5 * ((level - self.mean_knots) * knots) ** 2),
-                gaussian(s * self.rates, self.centres)[0],
+                gaussian(self._centres.squared_distances(s * self.rates))[0],
             ]
         )
+
+    @cached_property
+    def _centres(self) -> Points:
+        return Points(self.centres)
 
     def groups(self) -> Indices:
         """Which features share a prior variance."""
@@ -116,9 +124,11 @@ class BasisPosterior:
         """Equal to the moments of `draws`, without a pass over the draws of f."""
         basis, mean, variance = self._uncorrelated
         design = basis.design(x)
+        noise = 2 * design.psi @ self.noise_weights.T  # `noise_variance`, in place
+        np.exp(np.minimum(noise, 2 * self.noise_ceiling, out=noise), out=noise)
         return Moments(
             design.offset + design.phi @ mean,
-            noise_variance(design.psi @ self.noise_weights.T, design.floor, self.noise_ceiling).mean(axis=1),
+            noise.mean(axis=1) + design.floor,
             design.phi**2 @ variance + design.leftover,
         )
 

@@ -11,7 +11,7 @@ from gumflow.arrays import Floats, Indices, Mask
 from gumflow.errors import listing
 from gumflow.instrument.encoding import Encoder, fit_encoder
 from gumflow.instrument.inputs import Inputs
-from gumflow.instrument.kernel import squared_distances
+from gumflow.instrument.kernel import Points
 
 MAX_REFERENCES = 1500
 OVERSHOOT = (0.1, 0.5)
@@ -50,8 +50,12 @@ class Cloud:
 
     def remoteness(self, x: Floats) -> tuple[Floats, Floats]:
         """The distance to the nearest training part, which sees holes, and each column's part in it."""
-        squares = (x - self.references[squared_distances(x, self.references).argmin(axis=1)]) ** 2
+        squares = (x - self.references[self._references.squared_distances(x).argmin(axis=1)]) ** 2
         return np.sqrt(squares.sum(axis=1)), squares
+
+    @cached_property
+    def _references(self) -> Points:
+        return Points(self.references)
 
 
 @dataclass(frozen=True)
@@ -165,7 +169,7 @@ def _cloud(inputs: Inputs, rng: np.random.Generator) -> Cloud:
         chosen = batch = rng.permutation(len(pool))[: MAX_REFERENCES // 2]
         distance = np.full(len(pool), np.inf)
         while len(chosen) < MAX_REFERENCES:
-            distance = np.minimum(distance, squared_distances(pool, pool[batch]).min(axis=1))
+            distance = np.minimum(distance, Points(pool[batch]).squared_distances(pool).min(axis=1))
             batch = np.argsort(-distance, kind="stable")[:25]
             chosen = np.concatenate([chosen, batch])
         pool = pool[chosen]

@@ -10,17 +10,22 @@ from gumflow.instrument.view import View
 INTERCEPT_SD = 2.0
 
 
-def squared_distances(a: Floats, b: Floats) -> Floats:
-    """Between all rows of a and all rows of b, by one matrix product."""
-    left = np.column_stack([a, np.sum(a * a, axis=1), np.ones(len(a))])
-    right = np.column_stack([-2 * b, np.ones(len(b)), np.sum(b * b, axis=1)])
-    squared: Floats = left @ right.T
-    return np.maximum(squared, 0, out=squared)
+class Points:
+    """Points that many others are compared with, each time by one matrix product."""
+
+    def __init__(self, points: Floats) -> None:
+        self._terms = np.vstack([-2 * points.T, np.ones(len(points)), np.sum(points * points, axis=1)])
+
+    def squared_distances(self, others: Floats) -> Floats:
+        """As (others, points)."""
+        terms = np.ones((len(others), len(self._terms)))
+        terms[:, :-2], terms[:, -2] = others, np.einsum("ij,ij->i", others, others)
+        squared: Floats = terms @ self._terms
+        return np.maximum(squared, 0, out=squared)
 
 
-def matern(a: Floats, b: Floats) -> tuple[Floats, Floats]:
-    """Matérn 3/2 correlation (1 + r) e⁻ʳ, and e⁻ʳ, which is −2 times its derivative by r²."""
-    r = squared_distances(a, b)
+def matern(r: Floats) -> tuple[Floats, Floats]:
+    """From r², which is overwritten: the Matérn 3/2 correlation (1 + r) e⁻ʳ, and −2 times its derivative by r²."""
     np.sqrt(r, out=r)
     decay = np.negative(r)
     np.exp(decay, out=decay)
@@ -29,9 +34,8 @@ def matern(a: Floats, b: Floats) -> tuple[Floats, Floats]:
     return r, decay
 
 
-def gaussian(a: Floats, b: Floats) -> tuple[Floats, Floats]:
-    """Squared-exponential correlation, twice, as it equals −2 times its own derivative by r²."""
-    r = squared_distances(a, b)
+def gaussian(r: Floats) -> tuple[Floats, Floats]:
+    """The same for the squared-exponential correlation, where the two are equal."""
     r *= -0.5
     np.exp(np.maximum(r, -200, out=r), out=r)
     return r, r
@@ -67,7 +71,9 @@ class Effects:
 
     def __call__(self, x: Floats, s: Floats) -> Floats:
         phase = np.pi * (self.view.clipped(s) - self.view.low) / (self.view.high - self.view.low)
-        waves = np.cos(phase[:, self.wave_coordinate] * self.wave_number)
+        # cos(n·phase) by powers of e^(i·phase), which is several times faster.
+        turns = np.exp(1j * phase)[:, :, None].repeat(self.wave_number.max(initial=0), axis=2)
+        waves = np.cumprod(turns, axis=2, out=turns).real[:, self.wave_coordinate, self.wave_number - 1]
         return np.hstack([np.ones((len(x), 1)), x, x @ self.view.projection, s, waves])
 
 
@@ -84,17 +90,27 @@ class Kernel:
         s = self.effects.view(x)
         return s, self.effects(x, s) * self.effect_sd
 
-    def interaction(self, a: Floats, b: Floats) -> Floats:
-        """The interactions' covariance between two sets of coordinates."""
-        total, bounded = np.zeros((len(a), len(b))), self.effects.view.bounded
-        for term in self.interactions:
-            covariance = CORRELATIONS[term.correlation](a * term.rates, b * term.rates)[0]
-            covariance *= term.amplitude(bounded(a))[:, None]
-            covariance *= term.amplitude(bounded(b))
-            total += covariance
-        return total
-
     def variance(self, s: Floats, effects: Floats) -> Floats:
         """k(x, x)."""
         own: Floats = np.einsum("ij,ij->i", effects, effects)
-        return own + sum(term.amplitude(self.effects.view.bounded(s)) ** 2 for term in self.interactions)
+        bounded = self.effects.view.bounded(s)
+        return own + sum(term.amplitude(bounded) ** 2 for term in self.interactions)
+
+
+class Anchored:
+    """A kernel's interactions between any coordinates and fixed ones."""
+
+    def __init__(self, kernel: Kernel, anchors: Floats) -> None:
+        self._view, self._count = kernel.effects.view, len(anchors)
+        bounded = self._view.bounded(anchors)
+        self._terms = [(term, Points(anchors * term.rates), term.amplitude(bounded)) for term in kernel.interactions]
+
+    def __call__(self, s: Floats) -> Floats:
+        """The covariance, as (parts, anchors)."""
+        total, bounded = None, self._view.bounded(s)
+        for term, anchors, amplitudes in self._terms:
+            covariance = CORRELATIONS[term.correlation](anchors.squared_distances(s * term.rates))[0]
+            covariance *= term.amplitude(bounded)[:, None]
+            covariance *= amplitudes
+            total = covariance if total is None else np.add(total, covariance, out=total)
+        return np.zeros((len(s), self._count)) if total is None else total

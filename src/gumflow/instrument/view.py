@@ -26,7 +26,7 @@ class View:
         return (np.arcsinh((x @ self.projection - self.pivot) / self.softness) - self.centre) / self.spread
 
     def clipped(self, s: Floats) -> Floats:
-        return np.clip(s, self.low, self.high)
+        return np.minimum(np.maximum(s, self.low), self.high)
 
     def bounded(self, s: Floats) -> Floats:
         """For what enters an exponent: held beyond the training range, and rare settings drawn in."""
