@@ -147,3 +147,17 @@ def test_measuring_imports_no_heavy_library():
     loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout
     heavy = {"great_expectations", "pymc", "prefect", "mlflow", "sqlalchemy", "python_calamine", "xlsxwriter"}
     assert not heavy & set(loaded.split())
+
+
+def test_a_setting_that_never_changed_in_training_is_not_needed_but_is_watched(plan_of, shots, later):
+    table = shots.assign(setpoint=60.1, material="PA6", lot="L1")
+    schema = load_dataset(plan_of({"a.csv": table}, part_id="serial", ignore=["lot"])).schema
+    new = table[:4].assign(setpoint=[60.1, 65, None, 60.1], material=["PA6", "PA6", None, "POM"], lot="L2")
+    expected = {
+        1: "setpoint is 65.0, and was always 60.1 in training",
+        3: "material is POM, and was always PA6 in training",
+    }
+    assert later(schema, new).problems == parts_from_frame(new, schema).problems == expected
+    singly = [parts_from_dict(part, schema).problems.get(0) for part in new.to_dict("records")]
+    assert singly == [None, expected[1], None, expected[3]]
+    assert later(schema, shots).problems == {}

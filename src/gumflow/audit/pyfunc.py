@@ -27,6 +27,7 @@ def save_pyfunc(instrument: Instrument, run_folder: Path) -> None:
     inputs: list[Any] = [ColSpec(AnyType(), column.name) for column in schema.columns]
     optional = [
         schema.part_id,
+        *schema.constants,
         *([schema.time, schema.clock] if schema.lags else []),
         *(lag.name for lag in schema.lags),
     ]

@@ -178,6 +178,7 @@ def _schema(joined: Joined, plan: Plan, roles: Roles, traces: TraceSchema | None
         dialects=joined.dialects,
         units=units,
         lookalikes=[name for name in table.frame if name not in columns and fold(name) in folded],
+        constants=roles.constants,
     )
 
 

@@ -79,6 +79,10 @@ def parts_from_dict(part: Mapping[str, Any], schema: Schema, traces: pd.DataFram
     found = _find_columns(part, schema, "The part")
     problems: dict[int, str] = {}
     columns = {c.name: _cell(part[found[c.name]], c, schema, problems) for c in schema.columns}
+    for name in (
+        name for name, usual in schema.constants.items() if name in found and str(part[found[name]]) != str(usual)
+    ):
+        _flag_changes(pd.Series([part[found[name]]]), name, schema, problems)
     part_id = part[found[schema.part_id]] if schema.part_id in found else 1
     is_plain = type(part_id) is int or (isinstance(part_id, str) and part_id.strip()[-2:] not in ("", ".0"))
     ids = np.array([str(part_id).strip()], object) if is_plain else _ids(pd.Series([part_id]), problems)
@@ -91,6 +95,8 @@ def _parts(frame: pd.DataFrame, schema: Schema, samples: Table | None, problems:
         raise InputError(f"{name} has more than one column {listing(map(repr, twice))}.")
     found = _find_columns(frame.columns, schema, name)
     columns = {c.name: _column(frame[found[c.name]], c, schema, problems) for c in schema.columns}
+    for constant in (constant for constant in schema.constants if constant in found):
+        _flag_changes(frame[found[constant]], constant, schema, problems)
     if schema.part_id in found:
         ids = _ids(frame[found[schema.part_id]], problems)
     else:
@@ -105,7 +111,8 @@ def _parts(frame: pd.DataFrame, schema: Schema, samples: Table | None, problems:
 def _find_columns(present: Iterable[Any], schema: Schema, name: str) -> dict[str | None, Any]:
     labelled = {str(label): label for label in (present.tolist() if isinstance(present, pd.Index) else present)}
     needed = [column.name for column in schema.columns]
-    optional = [schema.part_id, *([schema.time, schema.clock] if schema.lags else []), *schema.lookalikes]
+    optional = [schema.part_id, *([schema.time, schema.clock] if schema.lags else [])]
+    optional += [*schema.lookalikes, *schema.constants]
     found = match_names([*needed, *filter(None, optional), *(lag.name for lag in schema.lags)], labelled)
     if absent := [column for column in needed if column not in found]:
         hint = suggest(absent[0], set(labelled) - set(found.values()))
@@ -153,6 +160,18 @@ def _column(cells: pd.Series, column: Input, schema: Schema, problems: dict[int,
         _flag(problems, infinite, f"{column.name} is infinite")
         values = np.where(infinite, np.nan, values)
     return values
+
+
+def _flag_changes(cells: pd.Series, name: str, schema: Schema, problems: dict[int, str]) -> None:
+    usual = schema.constants[name]
+    if isinstance(usual, str):
+        values = _column(cells, Input(name=name, kind="category"), schema, {}).to_numpy(object, na_value=usual)
+        changed = values != usual
+    else:
+        values = _column(cells, Input(name=name, kind="number"), schema, {})
+        changed = np.abs(values - usual) > 1e-6 * abs(usual)  # not by the rounding of single precision
+    for row in np.flatnonzero(changed).tolist():
+        problems.setdefault(row, f"{name} is {str(values[row])[:40]}, and was always {usual} in training")
 
 
 def _flag(problems: dict[int, str], mask: np.ndarray, reason: str) -> None:

@@ -7,6 +7,7 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
+from gumflow.data.labels import category
 from gumflow.data.misleading import Suspicion, suspect_category, suspect_number
 from gumflow.data.numbers import is_numeric, split_numbers
 from gumflow.data.schema import Input
@@ -26,6 +27,7 @@ class Roles:
     """Columns that cannot be inputs or that the plan excludes, and why."""
     suspects: dict[str, Suspicion] = field(default_factory=dict)
     """Columns that may mislead. The plan can keep them."""
+    constants: dict[str, float | str] = field(default_factory=dict)
 
 
 def assign_roles(joined: Joined, data: Data, measurands: Mapping[str, np.ndarray]) -> Roles:
@@ -41,6 +43,9 @@ def assign_roles(joined: Joined, data: Data, measurands: Mapping[str, np.ndarray
             continue
         if reason := _ruled_out(name, column, data, chosen, measured):
             roles.left_out[name] = reason
+            if reason.startswith("constant") and name not in joined.measured_with and not is_time(column):
+                cell = column[measured if column[measured].count() else slice(None)].dropna().iloc[0]
+                roles.constants[name] = float(cell) if column.dtype == float else str(category(cell))
             continue
         candidate = Input(name=name, kind=kind_of(column, name in data.categorical), unit=table.units.get(name))
         if name not in chosen and (suspicion := _suspicion(candidate, joined, data, measurands)):

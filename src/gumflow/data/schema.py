@@ -63,6 +63,8 @@ class Schema(_Frozen):
     units: dict[str, str] = {}
     lookalikes: list[str] = []
     """Other columns of the training data, such as `t311` beside the input `T311`."""
+    constants: dict[str, float | str] = {}
+    """Settings that never changed in training. They are no inputs, but another value is unknown ground."""
 
     @cached_property
     def input_index(self) -> pd.Index:
