@@ -1,5 +1,6 @@
 """Condition the PyMC model on the data, by NUTS or ADVI."""
 
+import threading
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -35,16 +36,24 @@ class Sample:
 def sample(model: pm.Model, settings: Model, rng: np.random.Generator, progress: Callable[[str], None]) -> Sample:
     """Draw from a model with one free vector `z`, whose posterior is roughly standard normal."""
     total = settings.chains * (settings.tune + settings.draws) if settings.method == "nuts" else settings.steps
-    done, told = 0, time.monotonic()
+    done, told = 0, 0.0
+    compiling = threading.Timer(_PROGRESS_SECONDS / 2, progress, ["  compiling the model, which later runs reuse"])
 
     def tick() -> None:
         nonlocal done, told
+        if not done:
+            compiling.cancel()
+            told = time.monotonic()
         done += 1
         if time.monotonic() - told > _PROGRESS_SECONDS:
             told = time.monotonic()
             progress(f"  {100 * done // total} % done")
 
-    return _METHODS[settings.method](model, settings, rng, tick)
+    compiling.start()
+    try:
+        return _METHODS[settings.method](model, settings, rng, tick)
+    finally:
+        compiling.cancel()
 
 
 def constants_of(settings: Model) -> dict[str, Any]:
