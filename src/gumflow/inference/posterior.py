@@ -31,6 +31,10 @@ class Trace:
         w, v = self.mean_weights, self.noise_weights
         return w.reshape(-1, w.shape[2]), v.reshape(-1, v.shape[2])
 
+    def thinned(self, step: int) -> "Trace":
+        statistics = {name: values[:, ::step] for name, values in self.statistics.items()}
+        return Trace(self.mean_weights[:, ::step].copy(), self.noise_weights[:, ::step].copy(), statistics, self.elbo)
+
     def to_netcdf(self, path: Path) -> None:
         """In the layout that every ArviZ version opens."""
         chains, draws, _ = self.mean_weights.shape

@@ -15,7 +15,7 @@ from gumflow.data.dataset import Dataset
 from gumflow.data.scheme import Scheme
 from gumflow.inference import assessment, gate
 from gumflow.inference.copies import find_copies
-from gumflow.inference.diagnostics import Diagnostics, diagnose
+from gumflow.inference.diagnostics import Diagnostics, diagnose, thinning_wanted
 from gumflow.inference.family import Pilot
 from gumflow.inference.folds import Folds, make_folds
 from gumflow.inference.gross_errors import find_gross_errors
@@ -30,7 +30,7 @@ from gumflow.instrument.encoding import fit_encoder
 from gumflow.instrument.gauge import Gauge
 from gumflow.instrument.inputs import Inputs
 from gumflow.instrument.regression import Regression
-from gumflow.plan import Measurand, Plan
+from gumflow.plan import Measurand, Model, Plan
 
 MAX_VALIDATED = 20_000
 """Of more measured parts than this, an even selection is validated. The released model sees them all."""
@@ -125,12 +125,9 @@ def _propagate(
 
     progress(f"fitting {chosen.candidate.name} to {len(fitted):,} parts by {settings.method}")
     pilot = early.result() if early else fit_pilot(chosen.candidate, inputs[fitted], y[fitted], rules.log, seed)
-    trace = sample_posterior(pilot.fitted, pilot.scale.standardise(y[fitted]), settings, sampling, progress)
-    regression = Regression(pilot.encoder, pilot.scale, pilot.fitted.posterior(*trace.pooled()))
     some = inputs[other.permutation(fitted)[:_COMPARED_PARTS]]
-    diagnostics = diagnose(
-        trace, pilot.fitted.all_draws(pilot.encoder.encode(some[:_DIAGNOSED_PARTS]), *trace.pooled())
-    )
+    trace, diagnostics = _sampled(pilot, y[fitted], some[:_DIAGNOSED_PARTS], settings, sampling, progress)
+    regression = Regression(pilot.encoder, pilot.scale, pilot.fitted.posterior(*trace.pooled()))
 
     scored, validated = chosen.scored, screened[folds.fold >= 0]
     kept = ~scored.predictions.gross
@@ -176,6 +173,28 @@ def _propagate(
         np.flatnonzero(gross),
         copied_rows,
     )
+
+
+def _sampled(
+    pilot: Regression[Pilot],
+    y: Floats,
+    diagnosed: Inputs,
+    settings: Model,
+    rng: np.random.Generator,
+    progress: Progress,
+) -> tuple[Trace, Diagnostics]:
+    """Chains that mix slowly are run again for longer, and thinned to the plan's number of draws."""
+    x, target, thinning = pilot.encoder.encode(diagnosed), pilot.scale.standardise(y), 1
+    while True:
+        longer = settings.model_copy(
+            update={"draws": thinning * settings.draws, "tune": min(thinning, 3) * settings.tune}
+        )
+        trace = sample_posterior(pilot.fitted, target, longer, rng, progress).thinned(thinning)
+        diagnostics = diagnose(trace, pilot.fitted.all_draws(x, *trace.pooled()))
+        if (wanted := thinning_wanted(diagnostics, thinning)) < 2 * thinning:
+            return trace, replace(diagnostics, figures=diagnostics.figures | {"thinning": float(thinning)})
+        thinning = wanted
+        progress(f"the chains mix slowly, so they run {thinning} times as long")
 
 
 def _transfer(pilot: Regression[Pilot], released: Regression[Posterior], inputs: Inputs) -> float:
