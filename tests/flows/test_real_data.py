@@ -60,3 +60,9 @@ def test_a_model_of_traces_measures_from_traces(shared, run, tmp_path):
     assert ran.status == 0
     assert np.corrcoef(pd.read_csv(tmp_path / "r.csv").value, pd.read_csv(folder / "depth.csv").depth)[0, 1] > 0.9
     assert run("reproduce", "plasma-etch", "--json").json["verdict"] == "identical"
+
+
+def test_nuts_converges_where_there_is_almost_no_noise(shared, fit):
+    found = fit(pd.read_csv(shared / "uci/yacht.csv"), family="auto", method="nuts").found
+    assert found.gauge.refusals == ()
+    assert found.metrics["pilot_to_posterior_u"] < 1.25

@@ -207,12 +207,3 @@ def test_the_coverage_check_can_fail_even_after_calibration(conformal):
     y = np.random.default_rng(0).normal(size=1000) * np.where(fold == 4, 8, 1)
     [refusal] = gate.refusals([], scored(y, fold, conformal)[0], 10 * y, 0.95)
     assert "too narrow" in refusal
-
-
-def test_chains_that_mix_slowly_run_longer_and_keep_the_plans_number_of_draws(fit):
-    x = np.linspace(0, 1, 60)
-    table = pd.DataFrame({"x": x, "y": np.sin(3 * x) + 0.1 * np.random.default_rng(0).normal(size=60)})
-    found = fit(table, family="linear", method="nuts", draws=10, tune=50).found
-    assert found.metrics["thinning"] > 1
-    assert found.trace.mean_weights.shape[:2] == (4, 10)
-    assert "raise model.draws" in " ".join(found.gauge.refusals)  # so few draws can never be enough

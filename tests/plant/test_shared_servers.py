@@ -181,6 +181,8 @@ documentation.training_report = report
         assert (status, "Cannot use the store http://127.0.0.1" in log, "Traceback" in log) == (2, True, False), log
 
     mlflow_server(serve, database, environment=LEAN, port=server.port).answers("/health")
-    assert [(one["outcome"], one["aliases"]) for one in run("models", "--json").json] == [("killed", [])]
+    listed = run("models", "--json")
+    assert listed.status == 0, listed
+    assert [(one["outcome"], one["aliases"]) for one in listed.json] == [("killed", [])]
     assert run("train", plan, "--json").json["champion_version"] == 2
     assert run("verify").status == 0

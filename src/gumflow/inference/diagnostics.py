@@ -16,9 +16,6 @@ MAX_DIVERGENT = 0.005
 MIN_STEPS = 200
 MAX_ELBO_RISE = 4.0
 """Between the last two quarters of the steps, in standard errors."""
-_MOST_THINNING = 20
-_MOST_LEAPFROG_STEPS = 400
-"""For each draw that is kept, which bounds the time."""
 
 
 @dataclass(frozen=True)
@@ -32,15 +29,6 @@ def diagnose(trace: Trace, predictions: Draws) -> Diagnostics:
     if not (np.isfinite(predictions.f).all() and np.isfinite(predictions.noise).all()):
         return Diagnostics({}, ["the fit produced values that are not numbers"])
     return _of_chains(trace, predictions) if trace.elbo is None else _of_elbo(trace.elbo)
-
-
-def thinning_wanted(diagnostics: Diagnostics, thinning: int) -> int:
-    """How many draws of NUTS to take for each that is kept, so that chains with this thinning would converge."""
-    figures = diagnostics.figures
-    if "r_hat" not in figures or not (figures["r_hat"] > MAX_R_HAT or figures["ess_bulk"] < MIN_ESS):
-        return thinning
-    factor = max(2.5 * MIN_ESS / figures["ess_bulk"], 3)
-    return int(min(thinning * factor, _MOST_LEAPFROG_STEPS / figures["leapfrog_steps"], _MOST_THINNING))
 
 
 def _of_chains(trace: Trace, predictions: Draws) -> Diagnostics:

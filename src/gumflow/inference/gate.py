@@ -18,7 +18,7 @@ def refusals(problems: list[str], scored: Scored, mean_errors: Floats, coverage:
     reasons = [f"The fit did not converge: {problem}." for problem in problems]
     kept = ~scored.predictions.gross
     covered = scored.covered[kept]
-    if binom.cdf(covered.sum(), len(covered), coverage) < SIGNIFICANCE:
+    if is_too_narrow(scored, coverage):
         reasons.append(
             f"Its intervals are too narrow: they held {100 * covered.mean():.1f} % of {len(covered):,} "
             f"validation parts, significantly below {100 * coverage:g} %."
@@ -32,6 +32,11 @@ def refusals(problems: list[str], scored: Scored, mean_errors: Floats, coverage:
             f"mean's is {_rms(plain):.3g}. The inputs may not hold what decides this measurand, or the process changed."
         )
     return reasons
+
+
+def is_too_narrow(scored: Scored, coverage: float) -> bool:
+    covered = scored.covered[~scored.predictions.gross]
+    return bool(binom.cdf(covered.sum(), len(covered), coverage) < SIGNIFICANCE)
 
 
 def _rms(errors: Floats) -> float:

@@ -19,6 +19,9 @@ FLOOR_SHARE = 0.15
 """The least noise, as a share of the typical residual."""
 CEILING_FACTOR = 2.0
 """The most noise, as a multiple of the noisiest training part's."""
+MOST_LOG_NOISE_VARIANCE = 0.25
+"""Where noise is too small to be seen, the data bounds it from above only. A normal distribution of log σ
+would spread as far upwards as downwards, and make E[σ²] many times too large."""
 _CHUNK = 8192
 
 
@@ -45,7 +48,8 @@ class Laplace:
     noise_ceiling: float  # on log σ of new parts: an exponential must not be extrapolated
 
     def moments(self, design: Design) -> Moments:
-        log_sigma = design.psi @ self.noise_weights.mean + self.noise_weights.variance_of(design.psi)
+        doubt = np.minimum(self.noise_weights.variance_of(design.psi), MOST_LOG_NOISE_VARIANCE)
+        log_sigma = design.psi @ self.noise_weights.mean + doubt
         return Moments(
             design.offset + design.phi @ self.mean_weights.mean,
             noise_variance(log_sigma, design.floor, self.noise_ceiling),

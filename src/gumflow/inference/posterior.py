@@ -26,14 +26,11 @@ class Trace:
     noise_weights: Floats
     statistics: dict[str, Any]
     elbo: Floats | None
+    hold: float | None = None  # see `build_model`
 
     def pooled(self) -> tuple[Floats, Floats]:
         w, v = self.mean_weights, self.noise_weights
         return w.reshape(-1, w.shape[2]), v.reshape(-1, v.shape[2])
-
-    def thinned(self, step: int) -> "Trace":
-        statistics = {name: values[:, ::step] for name, values in self.statistics.items()}
-        return Trace(self.mean_weights[:, ::step].copy(), self.noise_weights[:, ::step].copy(), statistics, self.elbo)
 
     def to_netcdf(self, path: Path) -> None:
         """In the layout that every ArviZ version opens."""
@@ -51,19 +48,24 @@ class Trace:
 
 
 def sample_posterior(
-    pilot: Pilot, y: Floats, settings: Model, rng: np.random.Generator, progress: Callable[[str], None]
+    pilot: Pilot,
+    y: Floats,
+    settings: Model,
+    rng: np.random.Generator,
+    progress: Callable[[str], None],
+    hold: float | None = None,
 ) -> Trace:
-    model, w, v = build_model(pilot, y, rng)
+    model, w, v = build_model(pilot, y, rng, hold)
     drawn = sample(model, settings, rng, progress)
     z_mean, z_noise = np.split(drawn.z, [len(w.centre)], axis=2)
     # Single precision is far below the Monte Carlo error, and halves the stored model.
     mean_weights, noise_weights = (draws.astype(np.float32).astype(float) for draws in (w(z_mean), v(z_noise)))
-    return Trace(mean_weights, noise_weights, drawn.statistics, drawn.elbo)
+    return Trace(mean_weights, noise_weights, drawn.statistics, drawn.elbo, hold)
 
 
-def settings_of(pilot: Pilot, settings: Model) -> dict[str, Any]:
+def settings_of(pilot: Pilot, settings: Model, hold: float | None) -> dict[str, Any]:
     """Every hyperparameter and prior of a fit, on the standardised scale."""
-    noise_prior = pilot.laplace.noise_prior
+    noise_prior = _held(pilot, hold) if hold else pilot.laplace.noise_prior
     return (
         pilot.hyperparameters()
         | constants_of(settings)
@@ -74,18 +76,22 @@ def settings_of(pilot: Pilot, settings: Model) -> dict[str, Any]:
             "noise_weights": pilot.design.psi.shape[1],
             "noise_ceiling": float(np.exp(2 * pilot.laplace.noise_ceiling)),
             "noise_floor": pilot.design.floor,
-            "prior_noise_weights": "Normal(noise_prior_mean, noise_prior_sd)",
+            "prior_noise_weights": "Normal(noise_prior_mean, noise_prior_sd)"
+            + (f": the pilot's posterior with its correlations, narrowed to {hold}" if hold else ""),
             "noise_prior_mean": noise_prior.mean.tolist(),
-            "noise_prior_sd": noise_prior.root.diagonal().tolist(),
+            "noise_prior_sd": np.linalg.norm(noise_prior.root, axis=1).tolist(),
             "exact_likelihood_parts": min(len(pilot.design.phi), EXACT_PARTS),
         }
     )
 
 
-def build_model(pilot: Pilot, y: Floats, rng: np.random.Generator) -> tuple[pm.Model, Affine, Affine]:
+def build_model(
+    pilot: Pilot, y: Floats, rng: np.random.Generator, hold: float | None = None
+) -> tuple[pm.Model, Affine, Affine]:
     """y ~ Normal(f, σ² + leftover), with the weights centred, rotated and scaled by the pilot's posterior.
 
-    All data is in containers, so that the compiled code is the same for every data set.
+    All data is in containers, so that the compiled code is the same for every data set. With `hold`, the
+    noise weights' prior is the pilot's posterior, narrowed by that factor.
     """
     design, laplace = pilot.design, pilot.laplace
     exact = np.sort(rng.permutation(len(y))[:EXACT_PARTS])
@@ -109,6 +115,9 @@ def build_model(pilot: Pilot, y: Floats, rng: np.random.Generator) -> tuple[pm.M
         design.psi.T @ (share * ((y - left_out.mean) ** 2 / left_out.variance - 1))
         - v_precision * (laplace.noise_weights.mean - v_prior.mean),
     )
+    if hold:
+        held = _held(pilot, hold)
+        v, v_centre, v_sd = Affine(held.mean, held.root), np.zeros(len(held.mean)), np.ones(len(held.mean))
     with pm.Model() as model:
         prior_mean = pm.Data("prior_mean", np.concatenate([w_centre, v_centre]))
         z = pm.Normal("z", prior_mean, pm.Data("prior_sd", np.concatenate([w_sd, v_sd])))
@@ -117,6 +126,10 @@ def build_model(pilot: Pilot, y: Floats, rng: np.random.Generator) -> tuple[pm.M
         variance = pt.exp(2 * log_sigma) + pm.Data("other_variance", design.floor + design.leftover[exact])
         pm.Normal("y", f, pt.sqrt(variance), observed=pm.Data("measured", y[exact]))
     return model, w, v
+
+
+def _held(pilot: Pilot, hold: float) -> Normal:
+    return Normal(pilot.laplace.noise_weights.mean, hold * pilot.laplace.noise_weights.root)
 
 
 def _whiten(posterior: Normal, precision: Floats, gradient: Floats) -> tuple[Affine, Floats, Floats]:

@@ -15,7 +15,7 @@ from gumflow.data.dataset import Dataset
 from gumflow.data.scheme import Scheme
 from gumflow.inference import assessment, gate
 from gumflow.inference.copies import find_copies
-from gumflow.inference.diagnostics import Diagnostics, diagnose, thinning_wanted
+from gumflow.inference.diagnostics import Diagnostics, diagnose
 from gumflow.inference.family import Pilot
 from gumflow.inference.folds import Folds, make_folds
 from gumflow.inference.gross_errors import find_gross_errors
@@ -34,6 +34,8 @@ from gumflow.plan import Measurand, Model, Plan
 
 MAX_VALIDATED = 20_000
 """Of more measured parts than this, an even selection is validated. The released model sees them all."""
+NOISE_HOLDS = (0.3, 0.05)
+"""Prior standard deviations of the noise weights, as shares of those that the pilot found."""
 _DIAGNOSED_PARTS = 100
 _COMPARED_PARTS = 1000
 _ALONE = threading.Lock()
@@ -121,18 +123,20 @@ def _propagate(
     for trial in running:
         progress(f"  {trial.candidate.name}: RMSE {trial.scores['rmse']:.3g}, NLL {trial.scores['nll']:.3f}")
         trials.append(trial)
-    chosen = min(trials, key=lambda trial: trial.loss)
+    # No score makes up for intervals that do not hold.
+    chosen = min(trials, key=lambda trial: (gate.is_too_narrow(trial.scored, plan.coverage), trial.loss))
 
     progress(f"fitting {chosen.candidate.name} to {len(fitted):,} parts by {settings.method}")
     pilot = early.result() if early else fit_pilot(chosen.candidate, inputs[fitted], y[fitted], rules.log, seed)
-    some = inputs[other.permutation(fitted)[:_COMPARED_PARTS]]
+    compared = other.permutation(len(fitted))[:_COMPARED_PARTS]
+    some = inputs[fitted[compared]]
     trace, diagnostics = _sampled(pilot, y[fitted], some[:_DIAGNOSED_PARTS], settings, sampling, progress)
     regression = Regression(pilot.encoder, pilot.scale, pilot.fitted.posterior(*trace.pooled()))
 
     scored, validated = chosen.scored, screened[folds.fold >= 0]
     kept = ~scored.predictions.gross
     calibration = rules.calibrate(scored.predictions, kept)
-    transfer = _transfer(pilot, regression, some)
+    transfer = _transfer(pilot, regression, some, compared)
     mean_errors = _mean_errors(y[screened], gross[screened], folds)
     drivers = assessment.drivers(regression, inputs[fitted], other)
     varying = [inputs.number_names[j] for j in regression.encoder.varying]
@@ -164,7 +168,8 @@ def _propagate(
         chosen,
         trace,
         diagnostics,
-        settings_of(pilot.fitted, settings) | {"candidate": chosen.candidate.name, "family": chosen.candidate.family},
+        settings_of(pilot.fitted, settings, trace.hold)
+        | {"candidate": chosen.candidate.name, "family": chosen.candidate.family},
         metrics,
         drivers,
         assessment.conditional_coverage(scored, inputs[validated]),
@@ -183,26 +188,32 @@ def _sampled(
     rng: np.random.Generator,
     progress: Progress,
 ) -> tuple[Trace, Diagnostics]:
-    """Chains that mix slowly are run again for longer, and thinned to the plan's number of draws."""
-    x, target, thinning = pilot.encoder.encode(diagnosed), pilot.scale.standardise(y), 1
-    while True:
-        longer = settings.model_copy(
-            update={"draws": thinning * settings.draws, "tune": min(thinning, 3) * settings.tune}
-        )
-        trace = sample_posterior(pilot.fitted, target, longer, rng, progress).thinned(thinning)
+    """Where the mean all but passes through the parts, noise and mean form a funnel that NUTS cannot cross.
+
+    The noise is then held near the pilot's, which is the one that was validated.
+    """
+    x, target = pilot.encoder.encode(diagnosed), pilot.scale.standardise(y)
+    for hold in (None, *NOISE_HOLDS * (settings.method == "nuts")):
+        if hold:
+            progress("the chains did not converge; again, with a narrower prior on the noise")
+        trace = sample_posterior(pilot.fitted, target, settings, rng, progress, hold)
         diagnostics = diagnose(trace, pilot.fitted.all_draws(x, *trace.pooled()))
-        if (wanted := thinning_wanted(diagnostics, thinning)) < 2 * thinning:
-            return trace, replace(diagnostics, figures=diagnostics.figures | {"thinning": float(thinning)})
-        thinning = wanted
-        progress(f"the chains mix slowly, so they run {thinning} times as long")
+        if not diagnostics.problems:
+            break
+    return trace, diagnostics
 
 
-def _transfer(pilot: Regression[Pilot], released: Regression[Posterior], inputs: Inputs) -> float:
+def _transfer(pilot: Regression[Pilot], released: Regression[Posterior], inputs: Inputs, rows: Indices) -> float:
     """The factor that carries a calibration of the pilot's u over to the posterior's.
 
     Validation ran on pilots. Were the posterior narrower, as ADVI's can be, its u would be too small.
+    `inputs` are those of the training parts `rows`. Less is known of a new part, so both variances get what
+    leaving a part out adds to the pilot's.
     """
-    return float(np.sqrt(np.mean(pilot.moments(inputs).variance / released.moments(inputs).variance)))
+    before, after = pilot.moments(inputs), released.moments(inputs)
+    unseen = np.maximum(pilot.scale.restore(pilot.fitted.laplace.left_out).epistemic[rows] - before.epistemic, 0)
+    narrowing = np.median(after.epistemic / before.epistemic)
+    return float(np.sqrt(np.mean((before.variance + unseen) / (after.variance + narrowing * unseen))))
 
 
 def _mean_errors(y: Floats, gross: Mask, folds: Folds) -> Floats:
