@@ -108,7 +108,7 @@ class Pages:
     def last(self, kind: str, subject: str | None = None, before: int | None = None) -> Entry | None:
         query = _last(kind, subject)
         row = self.connection.execute(query.where(ENTRIES.c.number < before) if before else query).first()
-        return Entry(*row) if row else None
+        return Entry(**row._mapping) if row else None
 
     def entry(self, number: int) -> Entry:
         row = self.connection.execute(_HEADERS.where(ENTRIES.c.number == number)).first()
