@@ -42,7 +42,7 @@ def formulate(plan: Plan, ledger: Ledger | None = None) -> Formulation:
     validation = validate(dataset, plan)
     if ledger and validation.passed:
         with ledger.reading() as pages:
-            values, inputs = physical.recorded_parts(pages, plan.name)
+            values, inputs = physical.recorded_parts(pages, plan.name, dataset.schema.part_id is not None)
         logarithmic = values.measurand.isin([m.column for m in plan.measurands if m.transform == "log"])
         recorded = new_in_ledger(dataset, values[~logarithmic | (values.value > 0)], inputs)
         dataset = with_recorded(dataset, recorded)

@@ -65,6 +65,31 @@ def test_the_physical_decision_is_final_and_values_may_come_early_or_be_correcte
     assert run("trace", part, "--json").json["final_decisions"] == {"housing": {"length": "accept"}}
 
 
+def test_a_physical_decision_does_not_pass_to_a_later_part_with_the_same_id(trained, run):
+    model, parts = gumflow.load("housing"), simulate(2, first=300).process.assign(serial="7")
+    pd.DataFrame({"serial": ["7"], "length": [50.3]}).to_csv("physical.csv", index=False)
+    model.measure(parts[:1], record=True)
+    run("record", "housing", "physical.csv")
+    model.measure(parts[:1], record=True)
+    assert run("trace", "7", "--json").json["final_decisions"] == {"housing": {"length": "reject"}}
+    assert model.measure(parts[1:], record=True).decision[0] == "accept"
+    assert run("trace", "7", "--json").json["final_decisions"] == {"housing": {"length": "accept"}}
+
+
+def test_parts_without_ids_from_several_files_all_reach_retraining(store, run, write_plan, tmp_path):
+    parts = simulate(100).with_lengths().drop(columns="serial")
+    plan = write_plan(tmp_path, parts, data={"part_id": None}, model={"family": "linear"})
+    assert run("train", plan).status == 0
+    for first in (100, 120):
+        made = simulate(20, first=first)
+        gumflow.load("housing").measure(made.process, record=True)[["part_id"]].assign(length=made.length).to_csv(
+            tmp_path / "physical.csv", index=False
+        )
+        found = run("record", "housing", tmp_path / "physical.csv", "--json").json
+        assert (found["new"], found["corrected"], found["by_id"]) == (20, 0, False)
+    assert "physical values of 40 recorded parts" in run("retrain", plan).err
+
+
 @pytest.mark.parametrize(
     ("text", "message"),
     [

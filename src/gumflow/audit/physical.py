@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -43,6 +43,8 @@ class Recorded:
     new: int
     repeated: int
     corrected: int
+    by_id: bool
+    """False where the model has no part id, so that values are matched by row number."""
     waiting: list[str]
     """Parts that have no virtual result yet. Their values are kept, and count once they have."""
     decisions: dict[str, int]
@@ -63,12 +65,11 @@ def record_file(model: str, file: Path, part_id: str | None, options: FileOption
 
 def record(loaded: Loaded, values: pd.DataFrame) -> Recorded:
     """Add physical values (part_id, measurand, value), and bring the version's state up to date."""
-    instrument = loaded.instrument
+    instrument, ids = loaded.instrument, values.part_id.unique().tolist()
+    named = instrument.schema.part_id is not None
     with loaded.ledger.writing() as pages:
-        known = {
-            (pair.part_id, pair.measurand): pair
-            for pair in pairs(pages, instrument.name, values.part_id.unique().tolist())
-        }
+        before = pairs(pages, instrument.name, ids, named)
+        known = {(pair.part_id, pair.measurand): pair for pair in before}
         earlier = np.array(
             [known[key].value if key in known else np.nan for key in zip(values.part_id, values.measurand, strict=True)]
         )
@@ -78,22 +79,22 @@ def record(loaded: Loaded, values: pd.DataFrame) -> Recorded:
             results.index_rows(
                 pages, pages.append(KIND, instrument.name, {"values": len(new)}, results.pack(table)), table
             )
-        matched = {
-            pair.part_id for pair in pairs(pages, instrument.name, values.part_id.unique().tolist()) if pair.model
-        }
+        after = pairs(pages, instrument.name, ids, named)
+        matched = {pair.part_id for pair in after if pair.model}
         if not matched:
             raise InputError(
-                f"None of these parts was measured by {instrument.name}: {listing(values.part_id.unique(), 4)}. "
+                f"None of these parts was measured by {instrument.name}: {listing(ids, 4)}. "
                 "Run `gumflow measure` on them first, and check that the ids are written alike."
             )
         standing = refresh(pages, instrument)
-    corrected = int(np.sum(np.isfinite(earlier) & (earlier != values.value.to_numpy())))
+    added = len(after) - len(before)
     return Recorded(
         instrument.label,
-        len(new) - corrected,
+        added,
         len(values) - len(new),
-        corrected,
-        [part for part in values.part_id.unique() if part not in matched],
+        len(new) - added,
+        named,
+        [part for part in ids if part not in matched],
         {name: int((new.decision == name).sum()) for name in DECISIONS},
         {name: state.summary(standing.measured) for name, state in standing.states.items()},
     )
@@ -136,11 +137,11 @@ def refresh(pages: Pages, instrument: Instrument, force: bool = False) -> states
     return states.standing(pages, instrument)
 
 
-def pairs(pages: Pages, name: str, part_ids: list[str] | None = None) -> list[Pair]:
+def pairs(pages: Pages, name: str, part_ids: list[str] | None = None, named: bool = True) -> list[Pair]:
     """The latest physical value of each part and measurand, of some parts or of all.
 
     Its virtual result is the last one before it, as an id may come again. Only a value that came first
-    takes the next one after it.
+    takes the next one after it. Unless parts are `named`, an id is a row number, and each file has its own.
     """
     rows = sa.select(RESULTS, ENTRIES.c.kind, ENTRIES.c.subject).join(ENTRIES, RESULTS.c.entry == ENTRIES.c.number)
     if part_ids is None:
@@ -149,17 +150,21 @@ def pairs(pages: Pages, name: str, part_ids: list[str] | None = None) -> list[Pa
     found = results.about_parts(pages, rows, part_ids)
     virtual: dict[tuple[str, str], tuple[str | None, int | None, int | None]] = {}
     paired: dict[tuple[str, str], Pair] = {}
+    of_earlier_files = []
     for row in sorted(found, key=lambda row: (row.entry, row.position)):
         key = (row.part_id, row.measurand)
         if row.subject.partition("/")[0] != name:
             continue
         if row.kind == KIND:
-            paired[key] = Pair(row.part_id, row.measurand, row.value, *virtual.get(key, (None, None, None)))
+            pair = Pair(row.part_id, row.measurand, row.value, *virtual.get(key, (None, None, None)))
+            if not named and paired.get(key, pair).entry != pair.entry:
+                of_earlier_files.append(paired[key])
+            paired[key] = pair
             continue
         virtual[key] = (row.subject, row.entry, row.position)
         if key in paired and paired[key].model is None:
             paired[key] = Pair(row.part_id, row.measurand, paired[key].value, *virtual[key])
-    return list(paired.values())
+    return [*of_earlier_files, *paired.values()]
 
 
 def with_batches(pages: Pages, matched: list[Pair]) -> Iterator[tuple[Pair, results.Batch, int]]:
@@ -173,9 +178,11 @@ def with_batches(pages: Pages, matched: list[Pair]) -> Iterator[tuple[Pair, resu
         yield pair, batch, pair.row // batch.each
 
 
-def recorded_parts(pages: Pages, name: str) -> tuple[pd.DataFrame, pd.DataFrame]:
+def recorded_parts(pages: Pages, name: str, named: bool) -> tuple[pd.DataFrame, pd.DataFrame]:
     """For retraining: the physical values (part_id, measurand, value), and those parts' inputs by id."""
-    found = pairs(pages, name)
+    found = pairs(pages, name, named=named)
+    if not named:
+        found = [replace(pair, part_id=f"{pair.part_id} in ledger entry {pair.entry}") for pair in found]
     inputs = {
         pair.part_id: batch.parts.inputs.iloc[part].to_dict()
         for pair, batch, part in with_batches(pages, [p for p in found if p.model])

@@ -92,10 +92,25 @@ def trace_part(part_id: str) -> History:
                     for row in results.unpack(pages.payload(entry))[0].to_pylist()
                     if row["part_id"] == part_id
                 ]
-    final: dict[str, dict[str, str]] = {}
-    for row in [*(row for found in virtual for row in found["results"]), *physical]:
-        final.setdefault(row["model"].partition("/")[0], {})[row["measurand"]] = row["decision"]
+    final = _final_decisions(virtual, physical)
     return History(part_id, virtual, physical, final, not any(found["problem"] for found in virtual))
+
+
+def _final_decisions(virtual: list[dict[str, Any]], physical: list[dict[str, Any]]) -> dict[str, dict[str, str]]:
+    """Of the last part with this id. Where a counter starts again, other inputs show that it is another part."""
+    final: dict[str, dict[str, str]] = {}
+    inputs: dict[str, dict[str, Any]] = {}
+    since: dict[str, int] = {}
+    for found in virtual:
+        name = found["model"].partition("/")[0]
+        earlier, inputs[name] = inputs.get(name, {}), found["inputs"]
+        if any(str(value) != str(earlier.get(column, value)) for column, value in inputs[name].items()):
+            since[name] = found["entry"]
+        final.setdefault(name, {}).update({row["measurand"]: row["decision"] for row in found["results"]})
+    for row in physical:
+        if row["entry"] > since.get(row["model"], 0):
+            final.setdefault(row["model"], {})[row["measurand"]] = row["decision"]
+    return final
 
 
 def _virtual(pages: Pages, batch: results.Batch, row: int, load: Any) -> dict[str, Any]:

@@ -35,6 +35,8 @@ def record(
         f"Recorded for {found.model}: {found.new:,} new values, {found.corrected:,} corrected, "
         f"{found.repeated:,} known already."
     )
+    if not found.by_id:
+        say("  The model has no part id, so each value went to that row of the last file that had such a row.")
     if any(found.decisions.values()):
         say("  Final decisions: " + ", ".join(f"{count:,} {name}" for name, count in found.decisions.items()))
     if found.waiting:
