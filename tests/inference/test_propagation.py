@@ -7,10 +7,12 @@ import pandas as pd
 import pytest
 from scipy import stats
 
-from gumflow.inference import gate
+from gumflow.inference import gate, gp
 from gumflow.inference.folds import make_folds
+from gumflow.inference.pilots import fit_pilot, level_of
 from gumflow.inference.scores import Predictions, Rules, score, summarise
 from gumflow.instrument import storage
+from gumflow.instrument.inputs import Inputs
 
 
 def table(parts, columns=4, seed=0, noise=0.2, truth=lambda x: np.sin(2 * x[:, 0]) + x[:, 1] * x[:, 2] / 2):
@@ -143,6 +145,21 @@ def test_neighbours_add_detail_where_there_are_many_parts(fit, tmp_path):
     rmse, coverage = judge(replace(fitted, instrument=storage.load(tmp_path)), new)
     assert rmse < 0.35  # a smooth model has 0.71
     assert coverage > 0.92
+
+
+@pytest.mark.parametrize("excess", [0.0, 0.05, 0.5])
+def test_levelling_gives_the_true_noise_whatever_a_fit_takes_it_to_be(excess):
+    parts = table(2000, 2, truth=straight)
+    inputs, y = (
+        Inputs(parts[["x0", "x1"]].to_numpy(), np.empty((2000, 0), object), ("x0", "x1"), ()),
+        parts.y.to_numpy(),
+    )
+    [linear] = gp.linear_candidates(inputs.numbers)
+    misled = replace(linear, fit=lambda problem, rng: linear.fit(replace(problem, known_variance=0 * y + excess), rng))
+    pilot = fit_pilot(misled, inputs, y, False, 0)
+    u = np.sqrt(pilot.scale.restore(pilot.fitted.laplace.left_out).variance.mean())
+    assert (u > 0.4) == (excess > 0)
+    assert level_of(pilot, y) * u == pytest.approx(0.2, rel=0.07)  # three standard errors of the quantile
 
 
 def test_pure_noise_is_refused(fit):

@@ -19,7 +19,7 @@ from gumflow.inference.diagnostics import Diagnostics, diagnose
 from gumflow.inference.family import Pilot
 from gumflow.inference.folds import Folds, make_folds
 from gumflow.inference.gross_errors import find_gross_errors
-from gumflow.inference.pilots import fit_pilot
+from gumflow.inference.pilots import LEVELLED_FROM, fit_pilot, level_of
 from gumflow.inference.posterior import Trace, sample_posterior, settings_of
 from gumflow.inference.scores import Rules
 from gumflow.inference.selection import Trial, propose, try_out
@@ -92,15 +92,14 @@ def _propagate(
 ) -> Propagated:
     settings, seed = plan.model, plan.model.seed
     split, sampling, other = np.random.default_rng(seed).spawn(3)
-    rules = Rules(
-        plan.coverage, settings.calibration == "conformal", measurand.transform == "log", scheme.kind != "random"
-    )
     inputs, y = Inputs.of(dataset.inputs, dataset.schema), dataset.measurands[measurand.column]
 
     rows = np.flatnonzero(np.isfinite(y))[-(plan.retraining.window or len(y)) :]
     x = fit_encoder(inputs[rows], y[rows]).encode(inputs[rows])
     copies = find_copies(x, y[rows])
     copied_rows, rows, candidates = rows[copies], rows[~copies], propose(x[~copies], settings)
+    conformal, log = settings.calibration == "conformal", measurand.transform == "log"
+    rules = Rules(plan.coverage, conformal, log, scheme.kind != "random", conformal and len(rows) >= LEVELLED_FROM)
     progress(f"looking for gross errors among {len(rows):,} measured parts")
     gross = np.zeros(len(y), bool)
     gross[rows] = find_gross_errors(inputs[rows], y[rows], rules.log, seed)
@@ -137,6 +136,7 @@ def _propagate(
     kept = ~scored.predictions.gross
     calibration = rules.calibrate(scored.predictions, kept)
     transfer = _transfer(pilot, regression, some, compared)
+    level = level_of(pilot, y[fitted]) if rules.levelled else 1.0
     mean_errors = _mean_errors(y[screened], gross[screened], folds)
     drivers = assessment.drivers(regression, inputs[fitted], other)
     varying = [inputs.number_names[j] for j in regression.encoder.varying]
@@ -146,7 +146,7 @@ def _propagate(
         plan.decision,
         *reference,
         regression,
-        replace(calibration, scale=calibration.scale * transfer) if rules.conformal else None,
+        replace(calibration, scale=calibration.scale * level * transfer) if rules.conformal else None,
         fit_domain(inputs[fitted], _domain_folds(len(fitted), rules.ordered, other), other),
         tuple(gate.refusals(diagnostics.problems, scored, mean_errors, plan.coverage)),
         float(calibration.scale * np.median(scored.predictions.u)),
@@ -157,6 +157,7 @@ def _propagate(
     metrics |= _in_use(gauge, chosen, calibration) | {
         "scale": gauge.scale,
         "pilot_to_posterior_u": transfer,
+        "leave_one_out_level": level,
         "aleatoric_share": float(np.mean(moments.aleatoric / moments.variance)),
         "fitted_parts": float(len(fitted)),
         "gross_errors": float(gross.sum()),

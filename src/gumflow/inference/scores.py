@@ -31,6 +31,7 @@ class Rules:
     conformal: bool
     log: bool
     ordered: bool
+    levelled: bool = False  # whether each fit's u is first multiplied by its `level_of`
 
     def calibrate(self, predictions: Predictions, rows: Mask) -> Calibration:
         if not self.conformal:

@@ -10,7 +10,7 @@ from gumflow.arrays import Floats, Mask
 from gumflow.inference import bnn, gp
 from gumflow.inference.family import Candidate
 from gumflow.inference.folds import Folds
-from gumflow.inference.pilots import fit_pilot
+from gumflow.inference.pilots import fit_pilot, level_of
 from gumflow.inference.scores import Predictions, Rules, Scored, score, summarise
 from gumflow.instrument.design import Moments
 from gumflow.instrument.inputs import Inputs
@@ -55,7 +55,10 @@ def try_out(
 
     def predict(candidate: Candidate, held: int) -> Moments:
         training = folds.training(held) & ~gross
-        return fit_pilot(candidate, inputs[training], y[training], rules.log, seed).moments(inputs[folds.fold == held])
+        pilot = fit_pilot(candidate, inputs[training], y[training], rules.log, seed)
+        moments = pilot.moments(inputs[folds.fold == held])
+        factor = level_of(pilot, y[training]) ** 2 if rules.levelled else 1
+        return Moments(moments.mean, factor * moments.aleatoric, factor * moments.epistemic)
 
     jobs = [[pool.submit(predict, candidate, held) for held in folds.held_out()] for candidate in candidates]
     validated = folds.fold >= 0
