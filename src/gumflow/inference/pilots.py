@@ -11,7 +11,6 @@ from gumflow.instrument.inputs import Inputs
 from gumflow.instrument.regression import Regression
 from gumflow.instrument.scale import Scale
 
-
 LEVELLED_FROM = 1500
 """With fewer measured parts, a quantile of residuals varies more by chance than the fits do."""
 
