@@ -1,5 +1,6 @@
 """Four plans with the defaults on concrete, by one Dask worker and by two. Each worker has one core."""
 
+import logging
 import os
 import subprocess
 import tempfile
@@ -27,9 +28,9 @@ def main():
 
 
 def seconds(plans, workers):
-    with LocalCluster(
-        n_workers=workers, threads_per_worker=1, host="127.0.0.1", dashboard_address="127.0.0.1:0"
-    ) as cluster:
+    places = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    quiet = {"silence_logs": logging.ERROR, "env": {"PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL": "ERROR"}}
+    with LocalCluster(n_workers=workers, threads_per_worker=1, **places, **quiet) as cluster:
         with cluster.get_client() as client:
             for core, address in zip(sorted(os.sched_getaffinity(0)), client.nthreads(), strict=False):
                 client.run(prepare, core, workers=[address])

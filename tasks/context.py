@@ -4,7 +4,7 @@ import logging
 import os
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
-from contextvars import ContextVar
+from contextvars import ContextVar, copy_context
 from datetime import UTC, datetime
 from typing import Any
 from urllib.parse import urlsplit
@@ -34,11 +34,12 @@ def about(subject: str) -> Iterator[None]:
 def announcer(stage: str) -> Callable[[str], None]:
     """Tells progress to Prefect's log and to the `gumflow` logger, from any thread."""
     loggers = (get_run_logger(), logging.getLogger("gumflow"))
-    subject = _ABOUT.get()
+    # A sampler's thread lacks Prefect's settings. On a cluster's worker, its log would start a server there.
+    subject, context = _ABOUT.get(), copy_context()
 
     def announce(text: str) -> None:
         for logger in loggers:
-            logger.info("%s%s: %s", subject, stage, text)
+            context.copy().run(logger.info, "%s%s: %s", subject, stage, text)
 
     return announce
 

@@ -1,12 +1,17 @@
 """Several plans at once, here and on a real Dask cluster."""
 
+import logging
 import shutil
+import threading
 
 import pandas as pd
 import pytest
+from prefect import flow
+from prefect.settings import PREFECT_API_URL
 
 import gumflow
 from gumflow.data.simulation import simulate
+from gumflow.tasks.context import announcer
 
 pytestmark = pytest.mark.usefixtures("store", "prefect_server")
 QUICK = {"family": "linear", "steps": 300}
@@ -42,6 +47,22 @@ def test_one_failing_plan_does_not_stop_the_others(run, write_plan, tmp_path):
     assert [(one["status"], one.get("action")) for one in ran.json] == [(2, None), (0, "skipped")]
     shutil.copy(plan, plan.with_stem("twin"))
     assert "both have the name 'housing'" in run("train", plan.parent).err
+
+
+def test_progress_from_a_samplers_thread_goes_to_the_flows_server(prefect_server, monkeypatch):
+    monkeypatch.delenv("PREFECT_API_URL", raising=False)
+    own, servers = logging.getLogger("gumflow"), []
+    monkeypatch.setattr(own, "filters", [lambda record: servers.append(PREFECT_API_URL.value())])
+    own.setLevel(logging.INFO)
+
+    @flow
+    def fit():
+        thread = threading.Thread(target=announcer("Propagation"), args=["50 % done"])
+        thread.start()
+        thread.join()
+
+    fit()
+    assert servers == [f"{prefect_server}/api"]
 
 
 @pytest.mark.slow
