@@ -9,7 +9,7 @@ import pandas as pd
 from gumflow.audit.recording import Recording
 from gumflow.data.dataset import Dataset
 from gumflow.data.writing import write_table
-from gumflow.instrument.instrument import cdf_table
+from gumflow.instrument.tables import cdf_table
 from gumflow.plan import Plan
 from gumflow.reports.plots import draw_all
 from gumflow.reports.summary import MeasurandSummary

@@ -8,7 +8,7 @@ import pytest
 
 from gumflow.cli import app
 from gumflow.cli.demo import write_line
-from gumflow.instrument.instrument import COLUMNS
+from gumflow.instrument.tables import COLUMNS
 from gumflow.plan import Plan, load_plan
 
 ROOT = Path(__file__).parents[1]

@@ -54,7 +54,7 @@ RESULTS = sa.Table(
     comment="Finds a part's entries. It repeats their payloads, and `verify` compares the two.",
 )
 _HEADERS = sa.select(*(column for column in ENTRIES.c if column.name != "payload"))
-_HEAD = sa.select(ENTRIES.c.number, ENTRIES.c.hash).order_by(ENTRIES.c.number.desc()).limit(1)
+_HEAD = f"SELECT number, hash FROM {ENTRIES.name} ORDER BY number DESC LIMIT 1"
 
 
 @dataclass(frozen=True)
@@ -88,15 +88,24 @@ class Entry:
         return hashlib.sha256(json.dumps(fields, default=repr).encode()).hexdigest()
 
 
-@dataclass(frozen=True)
+@dataclass
 class Pages:
     """The ledger through one connection. Appending needs the one that `Ledger.writing` gives."""
 
     connection: sa.Connection
+    locked: bool = False
+    _head: tuple[int, str] | None = None
 
     def head(self) -> tuple[int, str]:
-        row = self.connection.execute(_HEAD).first()
-        return (row.number, row.hash) if row else (0, GENESIS)
+        if self._head is None or not self.locked:
+            row = self.connection.exec_driver_sql(_HEAD).first()
+            self._head = (row.number, row.hash) if row else (0, GENESIS)
+        return self._head
+
+    def insert(self, table: sa.Table, rows: list[tuple[Any, ...]]) -> None:
+        """Straight to the driver: SQLAlchemy's work on each row would take as long as measuring it."""
+        marks = ", ".join([_mark(self.connection.dialect)] * len(table.c))
+        self.connection.exec_driver_sql(f"INSERT INTO {table.name} VALUES ({marks})", rows)
 
     def entries(self, kind: str | None = None, subject: str | None = None, after: int = 0) -> Iterator[Entry]:
         """Oldest first, fetched a page at a time."""
@@ -125,8 +134,13 @@ class Pages:
         time = datetime.now(UTC).isoformat(timespec="milliseconds")
         fields = (time, actor(), kind, subject, json.dumps(facts), hashlib.sha256(payload).hexdigest(), previous)
         entry = Entry(number + 1, *fields, Entry(number + 1, *fields).expected_hash())
-        self.connection.execute(ENTRIES.insert(), vars(entry) | {"payload": payload})
+        self.insert(ENTRIES, [(entry.number, *fields, entry.hash, payload)])
+        self._head = (entry.number, entry.hash)
         return entry
+
+
+def _mark(dialect: sa.Dialect) -> str:
+    return "?" if dialect.paramstyle == "qmark" else "%s"
 
 
 def _about(kind: str | None, subject: str | None) -> sa.Select[Any]:
@@ -165,15 +179,20 @@ class Ledger:
         with self.reading() as pages:
             require_format("ledger", pages.connection.execute(META.select()).scalar() or FORMAT, FORMAT)
 
-    def length(self) -> int:
-        """Straight from the driver, as it is asked before every measurement."""
+    def last_number(self, *about: str) -> int:
+        """Of all entries, or of those about a kind and a subject; 0 if there is none.
+
+        Straight from the driver, as it is asked before every measurement.
+        """
+        mark = _mark(self._engine.dialect)
+        query = f"SELECT max(number) FROM {ENTRIES.name}" + f" WHERE kind = {mark} AND subject = {mark}" * bool(about)
         try:
             with closing(self._engine.raw_connection()) as connection, closing(connection.cursor()) as cursor:
-                cursor.execute(f"SELECT max(number) FROM {ENTRIES.name}")
+                cursor.execute(query, about)
                 return int(cursor.fetchall()[0][0] or 0)
         except self._engine.dialect.loaded_dbapi.Error:
             with self.reading() as pages:  # which says what is wrong
-                return pages.head()[0]
+                return int(pages.connection.exec_driver_sql(query, about).scalar() or 0)
 
     @contextmanager
     def reading(self) -> Iterator[Pages]:
@@ -189,7 +208,7 @@ class Ledger:
         with self.reading() as pages:
             lock = "BEGIN IMMEDIATE" if self._sqlite else f"SELECT pg_advisory_xact_lock({_POSTGRES_LOCK})"
             pages.connection.exec_driver_sql(lock)
-            yield pages
+            yield Pages(pages.connection, locked=True)
             pages.connection.commit()
 
     @contextmanager

@@ -45,7 +45,8 @@ def measure_files(
     loaded = Loaded(model)
     instrument = loaded.instrument
     parts = read_parts(files, instrument.schema, traces)
-    table, standing = loaded.measure_and_record(parts, via)
+    results, standing = loaded.measure_and_record(parts, via)
+    table = results.frame()
     write_table(table, output)
     if cdf:
         write_table(instrument.cdf(parts, standing.states, standing.measured), cdf)

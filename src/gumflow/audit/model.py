@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +15,7 @@ from gumflow.audit.recording import settle_dead_runs
 from gumflow.audit.store import explained, open_ledger, open_store
 from gumflow.data.parts import Parts, parts_from_dict, parts_from_frame
 from gumflow.errors import CheckFailedError, InputError
+from gumflow.instrument.tables import Results
 
 _PARTS_UNDER_LOCK = 100
 """More are measured before the ledger is locked, so that they do not hold up other writers."""
@@ -24,8 +26,7 @@ class Loaded:
 
     def __init__(self, reference: str) -> None:
         self._ledger: Ledger | None = None
-        self._standing = states.Standing(0, None, {})
-        self._length = 0  # of the ledger, when the standing was last read
+        self._known = (0, states.Standing(0, None, {}))  # a length of the ledger, and the standing then
         self.bundle = str(Path(reference).resolve()) if sources.is_bundle(reference) else None
         if self.bundle:
             with unpacked(Path(reference)) as folder:
@@ -64,25 +65,30 @@ class Loaded:
             yield folder
 
     def standing(self) -> states.Standing:
-        if self._ledger and (length := self._ledger.length()) != self._length:
+        seen, known = self._known
+        if self._ledger and (length := self._ledger.last_number()) != seen:
             with self._ledger.reading() as pages:
-                self._standing, self._length = states.standing(pages, self.instrument, self._standing), length
-        return self._standing
+                known = states.standing(pages, self.instrument, known)
+            self._known = (length, known)
+        return known
 
-    def measure_and_record(self, parts: Parts, via: str) -> tuple[pd.DataFrame, states.Standing]:
+    def measure_and_record(self, parts: Parts, via: str) -> tuple[Results, states.Standing]:
         """The results, and the standing that they were computed from."""
-        ledger, table, then = self.ledger, None, self._standing
+        ledger, table, then = self.ledger, None, self._known[1]
         if len(parts.ids) > _PARTS_UNDER_LOCK:
             then = self.standing()
-            table = self.instrument.measure(parts, then.states, then.measured)
+            table = self.instrument.read(parts, then.states, then.measured)
         with ledger.writing() as pages:
-            now = self._standing = states.standing(pages, self.instrument, self._standing)
+            seen, known = self._known
+            now = known if pages.head()[0] == seen else states.standing(pages, self.instrument, known)
             # With feedback, a result depends on the part's position, which another writer may have taken.
             if table is None or now.entry != then.entry or (now.states and now.measured != then.measured):
-                table = self.instrument.measure(parts, now.states, now.measured)
+                table = self.instrument.read(parts, now.states, now.measured)
             facts: dict[str, Any] = {"run_id": self.run_id, "via": via, "bundle": self.bundle}
             facts |= {"first": now.measured, "state": now.entry}
-            results.append_results(pages, self.instrument.label, parts, table, facts)
+            results.append_results(pages, self.instrument.label, parts, table.arrow, facts)
+            length = pages.head()[0]
+        self._known = (length, replace(now, measured=now.measured + len(parts.ids)))
         return table, now
 
 
@@ -109,7 +115,7 @@ class Model:
         """
         read = self._parts(parts, traces)
         if record:
-            return self._loaded.measure_and_record(read, "Python")[0]
+            return self._loaded.measure_and_record(read, "Python")[0].frame()
         now = self._loaded.standing()
         return self._instrument.measure(read, now.states, now.measured)
 

@@ -11,7 +11,8 @@ import pandas as pd
 from gumflow.data.parts import parts_from_frame
 from gumflow.instrument import storage
 from gumflow.instrument.gauge import NUMBERS
-from gumflow.instrument.instrument import COLUMNS, Instrument
+from gumflow.instrument.instrument import Instrument
+from gumflow.instrument.tables import COLUMNS
 
 FOLDER = "model"
 DATA = f"{FOLDER}/data/instrument"

@@ -12,6 +12,7 @@ import sqlalchemy as sa
 
 from gumflow.audit.ledger import RESULTS, Entry, Pages
 from gumflow.data.parts import Parts
+from gumflow.instrument.tables import rows_as_arrow
 
 KIND = "results"
 INDEXED_KINDS = (KIND, "physical")
@@ -31,12 +32,12 @@ class Batch:
         return len(self.results) // len(self.parts.ids)
 
 
-def append_results(pages: Pages, label: str, parts: Parts, results: pd.DataFrame, facts: dict[str, Any]) -> None:
-    if results.empty:
+def append_results(pages: Pages, label: str, parts: Parts, results: pa.Table, facts: dict[str, Any]) -> None:
+    if not len(results):
         return
-    each, inputs_table, results_table = len(results) // len(parts.ids), arrow(parts.inputs), arrow(results)
+    each, inputs_table = len(results) // len(parts.ids), _inputs(parts.inputs)
     for start in range(0, len(parts.ids), BATCH_PARTS):
-        inputs, rows = (inputs_table.slice(start, BATCH_PARTS), results_table.slice(start * each, BATCH_PARTS * each))
+        inputs, rows = inputs_table.slice(start, BATCH_PARTS), results.slice(start * each, BATCH_PARTS * each)
         problems = {row - start: text for row, text in parts.problems.items() if start <= row < start + BATCH_PARTS}
         own = {"parts": len(inputs), "first": facts["first"] + start, "problems": problems, "named": parts.named}
         index_rows(pages, pages.append(KIND, label, facts | own, pack(inputs) + pack(rows)), rows)
@@ -50,10 +51,7 @@ def read_batch(pages: Pages, entry: Entry) -> Batch:
 
 
 def index_rows(pages: Pages, entry: Entry, table: pa.Table) -> None:
-    mark = "?" if pages.connection.dialect.paramstyle == "qmark" else "%s"
-    # Straight to the driver: SQLAlchemy's work on each row would take as long as measuring it.
-    statement = f"INSERT INTO {RESULTS.name} VALUES ({', '.join([mark] * len(RESULTS.c))})"
-    pages.connection.exec_driver_sql(statement, expected_rows(entry, table))
+    pages.insert(RESULTS, expected_rows(entry, table))
 
 
 def expected_rows(entry: Entry, table: pa.Table) -> list[tuple[Any, ...]]:
@@ -84,6 +82,13 @@ def arrow(frame: pd.DataFrame) -> pa.Table:
     return pa.table(
         [pa.array(np.asarray(cells) if cells.dtype.kind in "fbi" else cells) for cells in columns], list(frame.columns)
     )
+
+
+def _inputs(frame: pd.DataFrame) -> pa.Table:
+    """One part's numbers are taken at once, as a Series for each would cost more than measuring the part."""
+    if len(frame) == 1 and (cells := frame.to_numpy()).dtype == float:
+        return pa.Table.from_arrays(rows_as_arrow(cells.T), frame.columns.tolist())
+    return arrow(frame)
 
 
 def pack(table: pa.Table) -> bytes:

@@ -18,7 +18,6 @@ import pandas as pd
 
 from gumflow.audit import sources
 from gumflow.audit.model import Loaded
-from gumflow.audit.results import arrow
 from gumflow.audit.store import explained, open_store
 from gumflow.data.parts import Parts, parts_from_dict, parts_from_frame, read_parts
 from gumflow.data.schema import Schema
@@ -83,8 +82,8 @@ class Service:
         with self._lock:
             self._follow_alias()
             parts = _read(request.get("CONTENT_TYPE", ""), body, self.loaded.instrument.schema)
-            table = self.loaded.measure_and_record(parts, "HTTP")[0]
-        rows = arrow(table).to_pylist()
+            results = self.loaded.measure_and_record(parts, "HTTP")[0]
+        rows = results.arrow.to_pylist()
         return {
             "predictions": [
                 {k: None if isinstance(v, float) and not math.isfinite(v) else v for k, v in row.items()}
@@ -101,10 +100,8 @@ class Service:
         elif not names_this_machine(request):
             raise _RefusalError(HTTPStatus.FORBIDDEN, "Without a token, the Host header must name this machine.")
 
-    def _last_promotion(self) -> str | None:
-        with self.loaded.ledger.reading() as pages:
-            entry = pages.last("promotion", self.loaded.instrument.name)
-        return entry.hash if entry else None
+    def _last_promotion(self) -> int:
+        return self.loaded.ledger.last_number("promotion", self.loaded.instrument.name)
 
     def _follow_alias(self) -> None:
         """The ledger tells of a promotion at once. Other aliases are looked up now and then."""

@@ -1,6 +1,8 @@
 """The `gumflow` command. Commands import what they need when they run, so that it starts fast."""
 
+import atexit
 import errno
+import gc
 import sys
 from typing import Annotated
 
@@ -60,6 +62,10 @@ def _options(
 
 
 def main() -> None:
+    # The libraries make a million objects that live to the end. Searching them for garbage again and again,
+    # and once more on exit, would take a quarter of a short command's time.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
     try:
         app(prog_name="gumflow")
     except GumflowError as error:

@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.stats import t as student
+from scipy.special import stdtrit
 
 from gumflow.arrays import Floats
 from gumflow.gum.mixture import Mixture
@@ -42,7 +42,7 @@ def calibrate(y: Floats, value: Floats, u: Floats, coverage: float, log: bool, o
     rank = math.ceil(len(z) * coverage * (count + 1) / count - 1e-9)
     quantile = np.sort(np.abs(z))[min(rank, len(z)) - 1]
     if rank > len(z):  # no residual is rare enough for this coverage: go on from the largest by an exponential tail
-        quantile = max(quantile - rms * math.log((count + 1) * (1 - coverage)), rms * student.ppf(level, count))
+        quantile = max(quantile - rms * math.log((count + 1) * (1 - coverage)), rms * stdtrit(count, level))
     least = rms * math.sqrt(count / max(count - 2, 1))  # the variance is itself estimated
 
     reaches = np.array([shape.quantile(level) for shape in SHAPES])

@@ -34,6 +34,8 @@ class Moments:
 
     @staticmethod
     def joined(pieces: Sequence["Moments"]) -> "Moments":
+        if len(pieces) == 1:
+            return pieces[0]
         return Moments(*np.hstack([(piece.mean, piece.aleatoric, piece.epistemic) for piece in pieces]))
 
 

@@ -32,21 +32,21 @@ class Cloud:
 
     def overshoot(self, numbers: Floats) -> Floats:
         """How far each input lies outside its range, in ranges, which count longer on a long tail's side."""
-        width = np.maximum(self.high - self.low, 1e-9 * np.abs(self.high) + 1e-300)
+        below, above = self._ranges
         with np.errstate(over="ignore"):
-            return (
-                np.maximum(
-                    (self.low - numbers) * np.minimum(self.skew, 1), (numbers - self.high) / np.maximum(self.skew, 1)
-                )
-                / width
-            )
+            return np.maximum((self.low - numbers) / below, (numbers - self.high) / above)
+
+    @cached_property
+    def _ranges(self) -> tuple[Floats, Floats]:
+        width = np.maximum(self.high - self.low, 1e-9 * np.abs(self.high) + 1e-300)
+        return width / np.minimum(self.skew, 1), width * np.maximum(self.skew, 1)
 
     def oddness(self, x: Floats) -> tuple[Floats, Floats]:
         """The Mahalanobis distance, which sees broken correlations, and each number's part in it."""
         numbers, scatter = x[:, : len(self.encoder.varying)], self.encoder.scatter
         pull = scatter.pull(numbers)
-        distance = np.sqrt(np.maximum(np.sum(pull * numbers, axis=1), 0))
-        return distance, pull**2 / scatter.precision_diagonal()
+        distance = np.sqrt(np.maximum((pull * numbers).sum(axis=1), 0))
+        return distance, pull**2 / scatter.precision_diagonal
 
     def remoteness(self, x: Floats) -> tuple[Floats, Floats]:
         """The distance to the nearest training part, which sees holes, and each column's part in it."""
@@ -85,7 +85,7 @@ class Domain:
         for row, j in zip(*np.nonzero(cloud.overshoot(inputs.numbers) > self.most_overshoot), strict=True):
             seen = f"{cloud.low[j]:.6g} to {cloud.high[j]:.6g}"
             yield int(row), f"{names[j]} = {inputs.numbers[row, j]:.6g} is outside the training range {seen}"
-        for row in np.flatnonzero(missing.any(axis=1)):
+        for row in missing.any(axis=1).nonzero()[0]:
             unusual = missing[row] if missing[row].sum() > self.most_gaps else missing[row] & ~self.had_gaps
             if unusual.any():
                 yield int(row), f"no value for {listing((names[j] for j in np.flatnonzero(unusual)), 4)}"
@@ -105,12 +105,15 @@ class Domain:
                 if tuple(labels) not in self._known_combinations:
                     yield (row, f"this combination of {listing(inputs.label_names, 4)} was not seen in training")
         x, names = self.cloud.encoder.encode(inputs), inputs.number_names + inputs.label_names
-        owners = self.cloud.encoder.owners(inputs)
         for (distance, shares), most in (
             (self.cloud.oddness(x), self.most_oddness),
             (self.cloud.remoteness(x), self.most_remoteness),
         ):
-            for far in np.flatnonzero(distance > most):
+            outside = (distance > most).nonzero()[0]
+            if not len(outside):
+                continue
+            owners = self.cloud.encoder.owners(inputs)
+            for far in outside:
                 share = np.bincount(owners[: shares.shape[1]], shares[far])
                 blamed = [names[j] for j in np.argsort(-share)[:3] if share[j] >= share.max() / 4]
                 yield int(far), f"no training part had such a combination of inputs, mainly {listing(blamed)}"

@@ -33,7 +33,7 @@ class Encoder:
             position = {level: index for index, level in enumerate(levels)}
             codes = np.array([position.get(label, -1) for label in labels], dtype=int)
             columns.append(codes[:, None] == np.arange(len(levels)))
-        return np.hstack(columns, dtype=float)
+        return np.concatenate(columns, axis=1, dtype=float)
 
     def owners(self, inputs: Inputs) -> Indices:
         """For each encoded column, the position of its input among the numbers and then the categories."""
@@ -57,7 +57,7 @@ class Encoder:
     def _standardise(self, inputs: Inputs) -> Floats:
         with np.errstate(over="ignore"):
             standard = (inputs.numbers[:, self.varying] - self.centre) / self.spread
-        return np.clip(standard, -_FARTHEST, _FARTHEST)
+        return np.minimum(np.maximum(standard, -_FARTHEST), _FARTHEST)
 
 
 def fit_encoder(inputs: Inputs, y: Floats) -> Encoder:

@@ -1,15 +1,11 @@
-"""A trained model version: all its gauges, and the result table."""
+"""A trained model version: all its gauges, and what they say of parts."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 import pandas as pd
-import pyarrow as pa
-from pandas.api.internals import create_dataframe_from_blocks
 
-from gumflow.arrays import Floats
 from gumflow.data.parts import Parts
 from gumflow.data.schema import Schema
 from gumflow.gum.conformity import DECISIONS, INSPECT
@@ -18,15 +14,11 @@ from gumflow.instrument.gauge import NUMBERS, Gauge
 from gumflow.instrument.inputs import Inputs
 from gumflow.instrument.regression import CHUNK
 from gumflow.instrument.sampling import REASONS, Cause, audit_sample
+from gumflow.instrument.tables import Results, cdf_table, chosen, text
 from gumflow.plan import Monitoring
 
-COLUMNS = pd.Index(["part_id", "measurand", "unit", "model", *NUMBERS, "decision", "in_domain", "reason"])
 CDF_PROBABILITIES = np.array([0.001, 0.005, *np.round(np.arange(0.01, 0.995, 0.01), 2), 0.025, 0.975, 0.995, 0.999])
 CDF_PROBABILITIES.sort()
-
-_TEXT = pd.api.types.pandas_dtype("str")
-_AT = {name: np.array([position]) for position, name in enumerate(COLUMNS)}
-_NUMBERS_AT = COLUMNS.get_indexer(NUMBERS)
 
 
 @dataclass(frozen=True)
@@ -42,6 +34,9 @@ class Instrument:
         return f"{self.name}/{self.version}"
 
     def measure(self, parts: Parts, feedback: Mapping[str, Feedback] = {}, first: int = 0) -> pd.DataFrame:
+        return self.read(parts, feedback, first).frame()
+
+    def read(self, parts: Parts, feedback: Mapping[str, Feedback] = {}, first: int = 0) -> Results:
         """One row per part and measurand, in the order of the parts.
 
         `first` is the number of parts that this version has measured before, which only feedback needs.
@@ -54,35 +49,30 @@ class Instrument:
             for at, gauge in enumerate(self.gauges):
                 own = feedback.get(gauge.measurand.column)
                 numbers[:, rows, at], decisions[rows, at] = gauge.read(inputs, own, first + rows.start)
-                objections |= {(rows.start + row, at): text for row, text in gauge.domain.objections(inputs).items()}
-        objections |= {(row, at): text for row, text in parts.problems.items() for at in range(each)}
+                objections |= {(rows.start + row, at): why for row, why in gauge.domain.objections(inputs).items()}
+        objections |= {(row, at): why for row, why in parts.problems.items() for at in range(each)}
 
         causes = (decisions == INSPECT) * np.int8(Cause.UNPROVEN)
         causes[audit_sample(parts, self.name, self.gauges[0].rule.audit_share)] += np.int8(Cause.AUDIT)
         for at, gauge in enumerate(self.gauges):
             own = feedback.get(gauge.measurand.column)
-            causes[:, at] += np.int8(Cause.REFUSED * bool(gauge.refusals) + Cause.INVALID * bool(own and own.invalid))
+            if doubts := Cause.REFUSED * bool(gauge.refusals) + Cause.INVALID * bool(own and own.invalid):
+                causes[:, at] += np.int8(doubts)
         reasons, in_domain = REASONS[causes], np.ones((count, each), bool)
-        for cell, text in objections.items():
-            in_domain[cell], reasons[cell] = False, "; ".join(filter(None, [text, reasons[cell]]))
+        for cell, why in objections.items():
+            in_domain[cell], reasons[cell] = False, "; ".join(filter(None, [why, reasons[cell]]))
         decisions[(causes > 0) | ~in_domain] = INSPECT
 
-        which = np.tile(np.arange(each), count)
-        columns = {
-            "part_id": _text(np.repeat(parts.ids, each)),
-            "measurand": _text([gauge.measurand.column for gauge in self.gauges], which),
-            "unit": _text([gauge.measurand.unit or "" for gauge in self.gauges], which),
-            "model": _text([self.label] * each, which),
-            "decision": _text([*DECISIONS, ""], decisions.ravel()),
-            "in_domain": in_domain.reshape(1, -1),
-            "reason": _text(reasons.ravel()),
+        which = np.arange(count * each) % each
+        texts = {
+            "part_id": text(np.repeat(parts.ids, each)),
+            "measurand": chosen([gauge.measurand.column for gauge in self.gauges], which),
+            "unit": chosen([gauge.measurand.unit or "" for gauge in self.gauges], which),
+            "model": chosen([self.label] * each, which),
+            "decision": chosen([*DECISIONS, ""], decisions.ravel()),
+            "reason": text(reasons.ravel()) if objections else chosen(REASONS, causes.ravel()),
         }
-        # The DataFrame constructor would copy the numbers, and take longer than measuring one part.
-        blocks = [
-            (numbers.reshape(len(NUMBERS), -1), _NUMBERS_AT),
-            *((cells, _AT[name]) for name, cells in columns.items()),
-        ]
-        return create_dataframe_from_blocks(blocks, pd.RangeIndex(count * each), COLUMNS)
+        return Results(numbers.reshape(len(NUMBERS), -1), texts, in_domain.ravel())
 
     def cdf(self, parts: Parts, feedback: Mapping[str, Feedback] = {}, first: int = 0) -> pd.DataFrame:
         """Each part's distribution function: the `value` at each of CDF_PROBABILITIES."""
@@ -100,23 +90,3 @@ class Instrument:
             inputs = Inputs.of(frame, self.schema)
             for inner in range(0, len(inputs), CHUNK):
                 yield slice(start + inner, start + inner + CHUNK), inputs[inner : inner + CHUNK]
-
-
-def cdf_table(ids: Any, measurands: Sequence[str], probabilities: Floats, values: Floats) -> pd.DataFrame:
-    """The long form of quantiles (parts, measurands, probabilities)."""
-    part, measurand, step = (axis.ravel() for axis in np.indices(values.shape, np.int32))
-    return pd.DataFrame(
-        {
-            "part_id": _text(ids, part),
-            "measurand": _text(measurands, measurand),
-            "probability": probabilities[step],
-            "value": values.ravel(),
-        }
-    )
-
-
-def _text(words: Any, positions: Any = None) -> Any:
-    if positions is not None and len(positions) < 100:
-        words, positions = [words[position] for position in positions], None
-    cells = pa.array(words, pa.large_string())
-    return _TEXT.construct_array_type()(cells if positions is None else cells.take(positions % len(cells)), dtype=_TEXT)

@@ -74,7 +74,7 @@ class Effects:
         # cos(n·phase) by powers of e^(i·phase), which is several times faster.
         turns = np.exp(1j * phase)[:, :, None].repeat(self.wave_number.max(initial=0), axis=2)
         waves = np.cumprod(turns, axis=2, out=turns).real[:, self.wave_coordinate, self.wave_number - 1]
-        return np.hstack([np.ones((len(x), 1)), x, x @ self.view.projection, s, waves])
+        return np.concatenate([np.ones((len(x), 1)), x, x @ self.view.projection, s, waves], axis=1)
 
 
 @dataclass(frozen=True)

@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from gumflow.arrays import Floats, Indices
 
@@ -31,7 +31,9 @@ class Neighbours:
     residuals: Floats
 
     @cached_property
-    def _tree(self) -> KDTree:
+    def _tree(self) -> Any:
+        from scipy.spatial import KDTree  # slow to import, and only large models have neighbours
+
         return KDTree(self.points)
 
     def __call__(self, s: Floats) -> tuple[Floats, Floats]:

@@ -1,6 +1,6 @@
 """A fitted model with its preprocessing: process data in, moments in the measurand's unit out."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Generic, TypeVar
 
 import numpy as np
@@ -31,7 +31,7 @@ class Regression(Generic[F]):
     def _moments(self, inputs: Inputs) -> Moments:
         x = self.encoder.encode(inputs)
         moments = self.fitted.moments(x)
-        return replace(moments, epistemic=moments.epistemic + self.gap_variance(inputs, x))
+        return Moments(moments.mean, moments.aleatoric, moments.epistemic + self.gap_variance(inputs, x))
 
     def gap_variance(self, inputs: Inputs, x: Floats) -> Floats:
         return self.encoder.gap_variance(inputs, x, self.fitted.centre)

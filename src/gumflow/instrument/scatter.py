@@ -2,14 +2,14 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
-from scipy.linalg import hadamard
 
 from gumflow.arrays import Floats, Indices
 
 MAX_RANK = 100
-_SIGNS = hadamard(16)[:, 1:].astype(float)
+_SIGNS = (-1.0) ** np.bitwise_count(np.arange(16)[:, None] & np.arange(1, 16))  # a Hadamard matrix, less its ones
 
 
 @dataclass(frozen=True)
@@ -23,6 +23,7 @@ class Scatter:
         """x times the precision matrix. Its product with x is the squared Mahalanobis distance."""
         return (x - (x @ self.axes) @ self.axes.T) / self.floor
 
+    @cached_property
     def precision_diagonal(self) -> Floats:
         diagonal: Floats = (1 - np.sum(self.axes**2, axis=1)) / self.floor
         return diagonal

@@ -1,0 +1,77 @@
+"""The tables of results and of distribution functions. Their constructors would take longer than measuring one part."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+from pandas.api.internals import create_dataframe_from_blocks
+
+from gumflow.arrays import Floats, Mask
+from gumflow.instrument.gauge import NUMBERS
+
+COLUMNS = pd.Index(["part_id", "measurand", "unit", "model", *NUMBERS, "decision", "in_domain", "reason"])
+
+_TEXT = pd.api.types.pandas_dtype("str")
+_AT = {name: np.array([position]) for position, name in enumerate(COLUMNS)}
+_NUMBERS_AT = COLUMNS.get_indexer(NUMBERS)
+_FEW = 20
+
+
+@dataclass(frozen=True)
+class Results:
+    """One row per part and measurand. Both forms of the table share these cells."""
+
+    numbers: Floats  # (NUMBERS, rows)
+    texts: dict[str, pa.ChunkedArray]
+    in_domain: Mask
+
+    def frame(self) -> pd.DataFrame:
+        blocks = [(self.numbers, _NUMBERS_AT), (self.in_domain[None], _AT["in_domain"])]
+        blocks += [(_for_pandas(cells), _AT[name]) for name, cells in self.texts.items()]
+        return create_dataframe_from_blocks(blocks, pd.RangeIndex(len(self.in_domain)), COLUMNS)
+
+    @cached_property
+    def arrow(self) -> pa.Table:
+        columns = self.texts | dict(zip(NUMBERS, rows_as_arrow(self.numbers), strict=True))
+        columns["in_domain"] = pa.array(self.in_domain)
+        return pa.Table.from_arrays([columns[name] for name in _AT], list(_AT))
+
+
+def rows_as_arrow(numbers: Floats) -> list[pa.Array]:
+    cells, length = pa.array(numbers.ravel()), numbers.shape[1]
+    return [cells.slice(row * length, length) for row in range(len(numbers))]
+
+
+def cdf_table(ids: Any, measurands: Sequence[str], probabilities: Floats, values: Floats) -> pd.DataFrame:
+    """The long form of quantiles (parts, measurands, probabilities)."""
+    part, measurand, step = (axis.ravel() for axis in np.indices(values.shape, np.int32))
+    return pd.DataFrame(
+        {
+            "part_id": _for_pandas(chosen(ids, part)),
+            "measurand": _for_pandas(chosen(measurands, measurand)),
+            "probability": probabilities[step],
+            "value": values.ravel(),
+        }
+    )
+
+
+def text(words: Any) -> pa.ChunkedArray:
+    return pa.chunked_array([pa.array(words, pa.large_string())])
+
+
+def chosen(words: Any, positions: Any) -> pa.ChunkedArray:
+    """A column of text from a list of words, in which -1 is the last."""
+    if len(positions) <= _FEW:
+        return _recurring(tuple([words[position] for position in positions.tolist()]))
+    return text(words).take(positions % len(words))
+
+
+_recurring = lru_cache(maxsize=256)(text)
+
+
+def _for_pandas(cells: pa.ChunkedArray) -> Any:
+    return _TEXT.construct_array_type()(cells, dtype=_TEXT)
