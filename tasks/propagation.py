@@ -1,5 +1,6 @@
 """Stage 2, propagation: condition a model of each measurand on the database."""
 
+import sys
 from typing import TYPE_CHECKING
 
 from prefect import task
@@ -34,6 +35,8 @@ def propagated(formulation: Formulation) -> Propagation:
 
 @task(name="Propagation", cache_policy=NO_CACHE, persist_result=False)
 def propagate(formulation: Formulation) -> Propagation:
+    if "pymc" not in sys.modules:
+        announcer("Propagation")("loading PyMC")
     from gumflow.inference import propagation  # PyMC is slow to import, and rejected data never needs it
 
     plan, dataset = formulation.plan, formulation.dataset

@@ -26,7 +26,8 @@ def environment() -> dict[str, str]:
 
 def installed_packages() -> str:
     """In the form of a requirements file."""
-    return "".join(sorted({f"{found.name}=={found.version}\n" for found in metadata.distributions()}, key=str.lower))
+    each = (found.metadata for found in metadata.distributions())
+    return "".join(sorted({f"{about['Name']}=={about['Version']}\n" for about in each}, key=str.lower))
 
 
 def commit_of(file: Path) -> str | None:
