@@ -7,6 +7,7 @@ import subprocess
 import sys
 import tempfile
 import time
+import warnings
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -73,7 +74,8 @@ def main():
 @contextmanager
 def mlflow_serving(folder):
     (folder / "trivial.py").write_text(TRIVIAL)
-    mlflow.pyfunc.save_model(str(folder / "trivial"), python_model=str(folder / "trivial.py"), pip_requirements=[])
+    with warnings.catch_warnings(record=True):  # type hints would make MLflow check each request
+        mlflow.pyfunc.save_model(str(folder / "trivial"), python_model=str(folder / "trivial.py"), pip_requirements=[])
     with socket.create_server(("127.0.0.1", 0)) as free:
         port = free.getsockname()[1]
     command = f"mlflow models serve -m trivial --env-manager local --host 127.0.0.1 --port {port}".split()
