@@ -77,8 +77,10 @@ def test_the_share_of_bad_parts_among_accepted_ones_is_what_p_conform_says(resul
     accepted = results.decision == "accept"
     truth = stats.norm(NEW.true_mean, NEW.true_sd)
     true_risk = (truth.cdf(LOWER_LIMIT) + truth.sf(UPPER_LIMIT))[accepted].mean()
+    stated_risk = (1 - results.p_conform[accepted]).mean()
+    print("true risk:", true_risk, "stated:", stated_risk, "parts:", accepted.sum())
     assert accepted.mean() > 0.8
-    assert true_risk == pytest.approx((1 - results.p_conform[accepted]).mean(), rel=0.5)
+    assert true_risk == pytest.approx(stated_risk, rel=0.5)
 
 
 def test_u_grows_away_from_the_data(line):
