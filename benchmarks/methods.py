@@ -16,6 +16,7 @@ def main():
         [row for family in ("gp", "bnn") for split in cases.splits("concrete") for row in compare(family, split)]
     )
     mean = found.groupby(["Family", "Method"], sort=False).mean().reset_index()
+    mean["RMSE"] = mean.RMSE.map("{:.3f}".format)
     print_table(list(mean.columns), mean.itertuples(index=False))
 
 

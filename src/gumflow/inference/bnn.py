@@ -20,6 +20,8 @@ from gumflow.instrument.network import Network, NetworkPosterior, activate, nois
 
 WEIGHTS = 360
 """The hidden layer gets as many units as this many weights allow, from 8 to 36."""
+STARTS = 3
+"""Optima differ. Of this many, the one with the least error on held-back parts is kept."""
 ITERATIONS = 8
 """For each step of the weight decay."""
 GAIN = 5.0
@@ -29,10 +31,10 @@ MAX_CURVATURE = 0.15
 _TRAINED_PARTS = 3000
 
 
-def candidates(x: Floats) -> list[Candidate]:
+def candidates(x: Floats, starts: int = STARTS) -> list[Candidate]:
     on_components = is_collinear(x) and x.shape[1] > 40
     name = "bnn on components" if on_components else "bnn"
-    return [Candidate(name, "bnn", lambda problem, rng: fit_network(problem, on_components, rng))]
+    return [Candidate(name, "bnn", lambda problem, rng: fit_network(problem, on_components, starts, rng))]
 
 
 @dataclass(frozen=True)
@@ -59,6 +61,7 @@ class NetworkPilot:
     s: Floats
     design: Design
     laplace: Laplace
+    starts: int
 
     def centre(self, x: Floats) -> Floats:
         network = self.tangent.network
@@ -96,6 +99,7 @@ class NetworkPilot:
             "coordinates": len(inner) - 1,
             "hidden_units": network.units,
             "activation": "(a + sqrt(a^2 + 1)) / 2",
+            "optimiser_starts": self.starts,
             "optimiser_iterations": ITERATIONS,
             "prior_hidden_weights": "Normal(optimum, hidden_sd), one sd for the bias and each coordinate",
             "hidden_sd": inner[:, 0].tolist(),
@@ -105,12 +109,13 @@ class NetworkPilot:
         }
 
 
-def fit_network(problem: Problem, on_components: bool, rng: np.random.Generator) -> NetworkPilot:
+def fit_network(problem: Problem, on_components: bool, starts: int, rng: np.random.Generator) -> NetworkPilot:
     view = component_view(problem.x) if on_components else input_view(problem.x, problem.y)
     network = Network(view, int(np.clip(WEIGHTS // (len(view.centre) + 2), 8, 36)), 0.0)
     s, y = network.layer_inputs(problem.x), problem.y
     some = rng.permutation(len(y))[:_TRAINED_PARTS]
-    optimum, sd, noise = _train(network, Problem(s[some], y[some], problem.known_variance[some]), rng)
+    trained = Problem(s[some], y[some], problem.known_variance[some])
+    optimum, sd, noise = min((_train(network, trained, rng) for _ in range(starts)), key=lambda found: found[2])
 
     is_inner = np.arange(len(optimum)) < s.shape[1] * network.units
     variance = noise + problem.known_variance
@@ -125,7 +130,7 @@ def fit_network(problem: Problem, on_components: bool, rng: np.random.Generator)
     tangent = replace(tangent, network=replace(network, floor=noise_floor(y[some] - design.offset - left_out)))
     design = replace(tangent.design(s), leftover=problem.known_variance)
     groups = np.minimum(np.arange(network.units + 1), 1)
-    return NetworkPilot(tangent, s, design, fit_laplace(design, y, np.full(len(y), noise), groups))
+    return NetworkPilot(tangent, s, design, fit_laplace(design, y, np.full(len(y), noise), groups), starts)
 
 
 def _linearise(network: Network, s: Floats, weights: Floats) -> tuple[Floats, Floats, Floats]:

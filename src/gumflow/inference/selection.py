@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator
 from concurrent.futures import Executor, Future
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -19,6 +20,7 @@ from gumflow.plan import Model
 _Proposer = Callable[[Floats], list[Candidate]]
 
 FAMILIES: dict[str, _Proposer] = {"gp": gp.gp_candidates, "linear": gp.linear_candidates, "bnn": bnn.candidates}
+_AUTO: list[_Proposer] = [*(FAMILIES | {"bnn": partial(bnn.candidates, starts=1)}).values(), gp.tilted_candidates]
 
 
 @dataclass(frozen=True)
@@ -36,7 +38,7 @@ class Trial:
 
 def propose(x: Floats, settings: Model) -> list[Candidate]:
     """The candidates that suit these encoded inputs, cut to the budget: each family's first, then the rest."""
-    proposers = [*FAMILIES.values(), gp.tilted_candidates] if settings.family == "auto" else [FAMILIES[settings.family]]
+    proposers = _AUTO if settings.family == "auto" else [FAMILIES[settings.family]]
     ranked = [(rank, candidate) for proposer in proposers for rank, candidate in enumerate(proposer(x))]
     return [candidate for _, candidate in sorted(ranked, key=lambda pair: pair[0])][: settings.budget]
 
