@@ -62,8 +62,8 @@ def _options(
 
 
 def main() -> None:
-    # The libraries make a million objects that live to the end. Searching them for garbage again and again,
-    # and once more on exit, would take a quarter of a short command's time.
+    # The libraries make many objects that live to the end. Searching them for garbage again and again,
+    # and once more on exit, would slow a short command.
     gc.set_threshold(100_000)
     atexit.register(gc.freeze)
     try:

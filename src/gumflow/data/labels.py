@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,6 +11,7 @@ import pyarrow.compute as pc
 
 from gumflow.data.numbers import matches, number_text
 
+_TEXT = pd.api.types.pandas_dtype("str")
 EMPTY = (
     "(?i:|[-\u2013\u2014]+|"
     r"\?|n/?a|n\.a\.|k\.a\.|-?nan|nat|null|<na>|\\N|#n/a|#nv|#+|"
@@ -28,6 +30,11 @@ def trimmed(text: pa.Array) -> pa.Array:
 
 def blanked(text: pa.Array, mask: np.ndarray) -> pa.Array:
     return pc.if_else(mask, None, text) if mask.any() else text
+
+
+def text_array(cells: pa.Array | pa.ChunkedArray) -> Any:
+    """Cells of the type large_string as pandas' text, without the checks of `pd.array`."""
+    return _TEXT.construct_array_type()(cells, dtype=_TEXT)
 
 
 def text_series(text: pa.Array) -> pd.Series:

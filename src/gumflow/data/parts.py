@@ -23,8 +23,6 @@ from gumflow.data.timeline import chronological, with_time
 from gumflow.data.traces import named, read_traces, tidy
 from gumflow.errors import InputError, listing, suggest
 
-_TEXT = pd.api.types.pandas_dtype("str")
-
 
 @dataclass(frozen=True)
 class Parts:
@@ -134,7 +132,7 @@ def _frame(columns: Mapping[str, Any], schema: Schema, rows: int) -> pd.DataFram
 def _cell(cell: Any, column: Input, schema: Schema, problems: dict[int, str]) -> Any:
     if not schema.missing:
         if column.kind == "category":
-            return _TEXT.construct_array_type()(pa.array([labels.category(cell)], pa.large_string()), dtype=_TEXT)
+            return labels.text_array(pa.array([labels.category(cell)], pa.large_string()))
         if isinstance(cell, float | int) and -1e308 < cell < 1e308:
             return np.array([cell], float)
     return _column(pd.Series([cell]), column, schema, problems)

@@ -56,8 +56,7 @@ class Instrument:
         causes[audit_sample(parts, self.name, self.gauges[0].rule.audit_share)] += np.int8(Cause.AUDIT)
         for at, gauge in enumerate(self.gauges):
             own = feedback.get(gauge.measurand.column)
-            if doubts := Cause.REFUSED * bool(gauge.refusals) + Cause.INVALID * bool(own and own.invalid):
-                causes[:, at] += np.int8(doubts)
+            causes[:, at] += np.int8(Cause.REFUSED * bool(gauge.refusals) + Cause.INVALID * bool(own and own.invalid))
         reasons, in_domain = REASONS[causes], np.ones((count, each), bool)
         for cell, why in objections.items():
             in_domain[cell], reasons[cell] = False, "; ".join(filter(None, [why, reasons[cell]]))
@@ -70,7 +69,7 @@ class Instrument:
             "unit": chosen([gauge.measurand.unit or "" for gauge in self.gauges], which),
             "model": chosen([self.label] * each, which),
             "decision": chosen([*DECISIONS, ""], decisions.ravel()),
-            "reason": text(reasons.ravel()) if objections else chosen(REASONS, causes.ravel()),
+            "reason": text(reasons.ravel()),
         }
         return Results(numbers.reshape(len(NUMBERS), -1), texts, in_domain.ravel())
 

@@ -9,7 +9,8 @@ import numpy as np
 from gumflow.arrays import Floats, Indices
 
 MAX_RANK = 100
-_SIGNS = (-1.0) ** np.bitwise_count(np.arange(16)[:, None] & np.arange(1, 16))  # a Hadamard matrix, less its ones
+_SIGNS = (-1.0) ** np.bitwise_count(np.arange(16)[:, None] & np.arange(1, 16))
+"""A Hadamard matrix, less its column of ones. Importing SciPy's would slow the start of every measurement."""
 
 
 @dataclass(frozen=True)

@@ -11,11 +11,11 @@ import pyarrow as pa
 from pandas.api.internals import create_dataframe_from_blocks
 
 from gumflow.arrays import Floats, Mask
+from gumflow.data.labels import text_array
 from gumflow.instrument.gauge import NUMBERS
 
 COLUMNS = pd.Index(["part_id", "measurand", "unit", "model", *NUMBERS, "decision", "in_domain", "reason"])
 
-_TEXT = pd.api.types.pandas_dtype("str")
 _AT = {name: np.array([position]) for position, name in enumerate(COLUMNS)}
 _NUMBERS_AT = COLUMNS.get_indexer(NUMBERS)
 _FEW = 20
@@ -31,7 +31,7 @@ class Results:
 
     def frame(self) -> pd.DataFrame:
         blocks = [(self.numbers, _NUMBERS_AT), (self.in_domain[None], _AT["in_domain"])]
-        blocks += [(_for_pandas(cells), _AT[name]) for name, cells in self.texts.items()]
+        blocks += [(text_array(cells), _AT[name]) for name, cells in self.texts.items()]
         return create_dataframe_from_blocks(blocks, pd.RangeIndex(len(self.in_domain)), COLUMNS)
 
     @cached_property
@@ -51,8 +51,8 @@ def cdf_table(ids: Any, measurands: Sequence[str], probabilities: Floats, values
     part, measurand, step = (axis.ravel() for axis in np.indices(values.shape, np.int32))
     return pd.DataFrame(
         {
-            "part_id": _for_pandas(chosen(ids, part)),
-            "measurand": _for_pandas(chosen(measurands, measurand)),
+            "part_id": text_array(chosen(ids, part)),
+            "measurand": text_array(chosen(measurands, measurand)),
             "probability": probabilities[step],
             "value": values.ravel(),
         }
@@ -71,7 +71,3 @@ def chosen(words: Any, positions: Any) -> pa.ChunkedArray:
 
 
 _recurring = lru_cache(maxsize=256)(text)
-
-
-def _for_pandas(cells: pa.ChunkedArray) -> Any:
-    return _TEXT.construct_array_type()(cells, dtype=_TEXT)
