@@ -11,9 +11,9 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.figures import scores
-from gumflow.data.dataset import load_dataset
-from gumflow.data.parts import parts_from_frame
-from gumflow.data.scheme import choose_scheme
+from gumflow.dataset.dataset import load_dataset
+from gumflow.dataset.parts import parts_from_frame
+from gumflow.dataset.scheme import choose_scheme
 from gumflow.inference.propagation import Propagated, propagate
 from gumflow.instrument.inputs import Inputs
 from gumflow.instrument.instrument import Instrument
@@ -72,7 +72,7 @@ class Trained:
     def scores(self, split: Split) -> dict[str, float]:
         schema, results = self.instrument.schema, self.measure(split)
         inputs = Inputs.of(parts_from_frame(split.test, schema, split.traces).inputs, schema)
-        distribution = self.instrument.gauges[0].distribution(inputs)[2]
+        distribution = self.instrument.channels[0].distribution(inputs)[2]
         return scores(
             split.test.y, *results[["value", "interval_low", "interval_high"]].to_numpy().T, distribution.log_density
         )
@@ -92,4 +92,4 @@ def train(split: Split, **model: Any) -> Trained:
     start = time.perf_counter()
     propagated = propagate(dataset, plan, plan.measurands[0], choose_scheme(dataset, plan), lambda text: None)
     seconds = time.perf_counter() - start
-    return Trained(Instrument("case", 1, dataset.schema, (propagated.gauge,)), propagated, seconds)
+    return Trained(Instrument("case", 1, dataset.schema, (propagated.channel,)), propagated, seconds)

@@ -24,15 +24,15 @@ def compare(family, split):
     nuts = {}
     for method in METHODS:
         calibrated = cases.train(split, family=family, method=method)
-        gauge = calibrated.propagated.gauge
+        channel = calibrated.propagated.channel
         # The posterior does not depend on the calibration, so one fit serves both.
         plain = replace(
-            calibrated, instrument=replace(calibrated.instrument, gauges=(replace(gauge, calibration=None),))
+            calibrated, instrument=replace(calibrated.instrument, channels=(replace(channel, calibration=None),))
         )
         row = {
             "Family": family,
             "Method": method,
-            "Released": float(not gauge.refusals),
+            "Released": float(not channel.refusals),
             "RMSE": calibrated.scores(split)["rmse"],
         }
         for name, trained in (("plain", plain), ("calibrated", calibrated)):

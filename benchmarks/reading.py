@@ -12,9 +12,9 @@ import pyarrow as pa
 import pyarrow.csv
 
 from benchmarks.figures import best_seconds
-from gumflow.data.features import PART, TIME, trace_features
-from gumflow.data.reading import read_file
-from gumflow.data.schema import TraceSchema
+from gumflow.dataset.features import PART, TIME, trace_features
+from gumflow.dataset.schema import TraceSchema
+from gumflow.files.reader import read_file
 from gumflow.plan.data import Feature, TraceOptions
 
 SIGNALS = [f"signal {number}" for number in range(5)]

@@ -8,7 +8,7 @@ import numpy as np
 
 from benchmarks import cases
 from benchmarks.figures import print_table
-from gumflow.data.simulation import simulate
+from gumflow.simulation.moulding import simulate
 
 
 def main():

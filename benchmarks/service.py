@@ -20,7 +20,7 @@ import psutil
 from benchmarks import cases
 from benchmarks.figures import print_table
 from benchmarks.plant import running, store_with
-from gumflow.audit import sources
+from gumflow.audit import runs
 from gumflow.audit.store import open_ledger
 
 REQUESTS, CLIENTS = 400, 8
@@ -68,7 +68,7 @@ def main():
         with open_ledger().reading() as pages:
             kept = sum(entry.facts["parts"] for entry in pages.entries("results"))
         print(f"Of {REQUESTS * (CLIENTS + 1):,} results, the ledger holds {kept:,}.", end=" ")
-        print(f"Problems that `verify` finds: {len(sources.verify_all(None).problems)}.")
+        print(f"Problems that `verify` finds: {len(runs.verify_all(None).problems)}.")
 
 
 @contextmanager

@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 from great_expectations.expectations.expectation import Expectation
 
-from gumflow.data.dataset import Dataset
-from gumflow.data.numbers import split_numbers
-from gumflow.data.sources import named_columns
+from gumflow.dataset.dataset import Dataset
+from gumflow.dataset.sources import named_columns
 from gumflow.errors import listing, suggest
+from gumflow.files.cells.numbers import split_numbers
 from gumflow.plan import Measurand, Plan
 
 FEWEST_MEASURED = 30

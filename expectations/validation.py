@@ -15,7 +15,7 @@ from great_expectations.data_context.types.base import ProgressBarsConfig
 from great_expectations.exceptions.exceptions import GreatExpectationsError
 from great_expectations.expectations.expectation import Expectation
 
-from gumflow.data.dataset import Dataset
+from gumflow.dataset.dataset import Dataset
 from gumflow.errors import InputError, listing
 from gumflow.expectations.suite import checked_table, plan_checks
 from gumflow.plan import Plan

@@ -4,7 +4,7 @@ from pathlib import Path
 
 from prefect import flow, get_run_logger
 
-from gumflow.audit.measuring import Measuring, measure_files
+from gumflow.line.measuring import Measuring, measure_files
 from gumflow.tasks.context import report_failure
 
 

@@ -2,8 +2,8 @@
 
 from prefect import flow
 
-from gumflow.audit.model import Loaded
 from gumflow.audit.store import open_store
+from gumflow.line.model import Loaded
 from gumflow.tasks.context import documented, raise_event, report_failure
 from gumflow.tasks.monitoring import Monitoring, watch
 

@@ -8,10 +8,10 @@ import numpy as np
 from prefect import flow
 
 from gumflow.audit.store import open_store
-from gumflow.data.extension import first_parts
-from gumflow.data.writing import check_output, write_table
+from gumflow.dataset.extension import first_parts
 from gumflow.errors import InputError
 from gumflow.expectations.suite import FEWEST_MEASURED
+from gumflow.files.writing import check_output, write_table
 from gumflow.flows.training import concluded, propagate_and_document
 from gumflow.plan import load_plan
 from gumflow.tasks.context import documented, report_failure

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from prefect import flow
 
-from gumflow.audit import sources
+from gumflow.audit import runs
 from gumflow.audit.seal import read_seal
 from gumflow.audit.store import open_store
 from gumflow.errors import CheckFailedError, InputError
@@ -31,8 +31,8 @@ def reproduce(run: str) -> Reproduction:
     Args:
         run: A run id, a model version or the path of a bundle.
     """
-    problems = sources.verify(run).problems
-    with sources.files_of(run) as folder:
+    problems = runs.verify(run).problems
+    with runs.files_of(run) as folder:
         seal = read_seal(folder)
         original, label = seal.manifest["run_id"], seal.tags.get("gumflow.model", "")
         is_budget = seal.tags.get("gumflow.kind") == "budget"

@@ -6,11 +6,11 @@ from pathlib import Path
 from prefect import flow
 
 from gumflow.audit import registry
-from gumflow.audit.model import Loaded
 from gumflow.audit.recording import OUTCOME
-from gumflow.audit.sources import run_id_of
+from gumflow.audit.runs import run_id_of
 from gumflow.audit.store import Store, explained, open_store
 from gumflow.flows.training import concluded, propagate_and_document
+from gumflow.line.model import Loaded
 from gumflow.plan import load_plan
 from gumflow.tasks.challenge import challenge
 from gumflow.tasks.context import documented, raise_event, report_failure

@@ -15,8 +15,8 @@ from gumflow.budgeting import documentation, propagation
 from gumflow.budgeting.comparison import compare
 from gumflow.budgeting.formulation import Formulation, formulate_file
 from gumflow.budgeting.propagation import Evaluation
-from gumflow.data.writing import write_table
-from gumflow.gum.physical.result import PROBABILITIES
+from gumflow.files.writing import write_table
+from gumflow.gum.budgets.result import PROBABILITIES
 from gumflow.plan.budget import budget_as_yaml
 from gumflow.reports.budget import budget_report
 from gumflow.tasks.context import announcer, started

@@ -6,15 +6,15 @@ from prefect import task
 from prefect.cache_policies import NO_CACHE
 
 from gumflow.audit import snapshot
-from gumflow.audit.model import Loaded
-from gumflow.data.dataset import Dataset
-from gumflow.instrument.gauge import Gauge
+from gumflow.dataset.dataset import Dataset
+from gumflow.instrument.channel import Channel
 from gumflow.instrument.inputs import Inputs
+from gumflow.line.model import Loaded
 from gumflow.monitoring.challenge import FEWEST_PARTS, duel
 from gumflow.reports.summary import MeasurandSummary
 from gumflow.tasks.documentation import Documentation
-from gumflow.tasks.evidence import folder_names
 from gumflow.tasks.formulation import Formulation
+from gumflow.tasks.measurand import folder_names
 
 
 @task(name="Comparison", cache_policy=NO_CACHE, persist_result=False)
@@ -32,18 +32,23 @@ def challenge(champion: Loaded, formulation: Formulation, documentation: Documen
         }
     challengers = {summary.measurand.column: summary for summary in documentation.summary.measurands}
     verdicts = [
-        _compare(champion, gauge, old, validated[name], formulation.dataset, challengers[name])
-        if (name := gauge.measurand.column) in challengers
+        _compare(champion, channel, old, validated[name], formulation.dataset, challengers[name])
+        if (name := channel.measurand.column) in challengers
         else (False, f"{name}: the challenger does not measure it.")
-        for gauge in champion.instrument.gauges
+        for channel in champion.instrument.channels
     ]
     return all(fine for fine, _ in verdicts), [words for _, words in verdicts]
 
 
 def _compare(
-    champion: Loaded, gauge: Gauge, old: Dataset, validated: pd.DataFrame, new: Dataset, challenger: MeasurandSummary
+    champion: Loaded,
+    channel: Channel,
+    old: Dataset,
+    validated: pd.DataFrame,
+    new: Dataset,
+    challenger: MeasurandSummary,
 ) -> tuple[bool, str]:
-    name, schema = gauge.measurand.column, champion.instrument.schema
+    name, schema = channel.measurand.column, champion.instrument.schema
     table = challenger.validation[~challenger.validation.gross_error]
     seen = np.isfinite(old.measurands[name])
     # Without ids, a part is known by its value.
@@ -54,8 +59,8 @@ def _compare(
     )
     fresh, which = table[~known], "that are new to the champion"
     if len(fresh) >= FEWEST_PARTS and all(column in new.schema.inputs for column in schema.inputs):
-        moments = gauge.regression.moments(Inputs.of(new.inputs.iloc[fresh.row][schema.input_index], schema))
-        both = fresh.assign(value_champion=moments.mean, u_champion=gauge.scale * np.sqrt(moments.variance))
+        moments = channel.regression.moments(Inputs.of(new.inputs.iloc[fresh.row][schema.input_index], schema))
+        both = fresh.assign(value_champion=moments.mean, u_champion=channel.scale * np.sqrt(moments.variance))
     else:
         both, which = (
             table.merge(validated, on=["part_id", "physical"], suffixes=("", "_champion")),

@@ -11,15 +11,15 @@ from prefect.cache_policies import NO_CACHE
 from gumflow.audit import pyfunc, registry, snapshot
 from gumflow.audit.environment import environment, installed_packages
 from gumflow.audit.recording import OUTCOME, Recording
-from gumflow.data.statistics import describe
-from gumflow.data.writing import write_table
+from gumflow.dataset.statistics import describe
+from gumflow.files.writing import write_table
 from gumflow.instrument import storage
 from gumflow.instrument.instrument import Instrument
 from gumflow.reports.summary import RunSummary
 from gumflow.reports.training import training_report
 from gumflow.tasks.context import announcer, started
-from gumflow.tasks.evidence import document_measurand, folder_names
 from gumflow.tasks.formulation import Formulation
+from gumflow.tasks.measurand import document_measurand, folder_names
 from gumflow.tasks.propagation import Propagation
 
 FINGERPRINT = "gumflow.fingerprint"
@@ -48,7 +48,7 @@ def document(run: Recording, formulation: Formulation, propagation: Propagation 
             plan.name,
             registry.register(run, plan.name),
             dataset.schema,
-            tuple(fitted.gauge for fitted in propagation.measurands),
+            tuple(fitted.channel for fitted in propagation.measurands),
             plan.monitoring,
         )
         pyfunc.save_pyfunc(instrument, run.folder)

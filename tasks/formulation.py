@@ -6,13 +6,13 @@ import pandas as pd
 from prefect import task
 from prefect.cache_policies import NO_CACHE
 
-from gumflow.audit import physical
 from gumflow.audit.ledger import Ledger
 from gumflow.audit.snapshot import References
 from gumflow.budgeting.reference import gauge_uncertainty
-from gumflow.data.dataset import Dataset, load_dataset
-from gumflow.data.extension import new_in_ledger, with_recorded
+from gumflow.dataset.dataset import Dataset, load_dataset
+from gumflow.dataset.extension import new_in_ledger, with_recorded
 from gumflow.expectations.validation import Validation, validate
+from gumflow.line import readings
 from gumflow.plan import Plan
 from gumflow.tasks.context import announcer
 
@@ -42,7 +42,7 @@ def formulate(plan: Plan, ledger: Ledger | None = None) -> Formulation:
     validation = validate(dataset, plan)
     if ledger and validation.passed:
         with ledger.reading() as pages:
-            values, inputs = physical.recorded_parts(pages, plan.name, dataset.schema.part_id is not None)
+            values, inputs = readings.recorded_parts(pages, plan.name, dataset.schema.part_id is not None)
         logarithmic = values.measurand.isin([m.column for m in plan.measurands if m.transform == "log"])
         recorded = new_in_ledger(dataset, values[~logarithmic | (values.value > 0)], inputs)
         dataset = with_recorded(dataset, recorded)

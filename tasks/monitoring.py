@@ -8,11 +8,13 @@ import pandas as pd
 from prefect import task
 from prefect.cache_policies import NO_CACHE
 
-from gumflow.audit import physical, results, snapshot, states
-from gumflow.audit.model import Loaded
+from gumflow.audit import results, snapshot
 from gumflow.audit.recording import Recording
-from gumflow.data.writing import write_table
-from gumflow.instrument.gauge import Gauge
+from gumflow.files.writing import write_table
+from gumflow.instrument.channel import Channel
+from gumflow.line import states
+from gumflow.line.model import Loaded
+from gumflow.line.readings import refresh
 from gumflow.monitoring import verdict
 from gumflow.monitoring.drift import FEWEST_PARTS, compare_inputs
 from gumflow.monitoring.feedback import Reading, State, follow
@@ -44,7 +46,7 @@ class Monitoring:
 def watch(run: Recording, loaded: Loaded) -> Monitoring:
     instrument, settings = loaded.instrument, loaded.instrument.monitoring
     with loaded.ledger.writing() as pages:
-        standing = physical.refresh(pages, instrument)
+        standing = refresh(pages, instrument)
     with loaded.ledger.reading() as pages:
         batches = results.recent_batches(pages, instrument.label, settings.recent_parts)
         readings, events = (states.read_readings(pages, instrument.label), states.read_events(pages, instrument.label))
@@ -55,7 +57,7 @@ def watch(run: Recording, loaded: Loaded) -> Monitoring:
         unfamiliar = (
             1
             - pd.concat([batch.results.in_domain for batch in batches])
-            .tail(len(recent) * len(instrument.gauges))
+            .tail(len(recent) * len(instrument.channels))
             .mean()
         )
     if len(recent) >= FEWEST_PARTS:
@@ -63,13 +65,13 @@ def watch(run: Recording, loaded: Loaded) -> Monitoring:
             changes = compare_inputs(json.loads((folder / snapshot.STATISTICS).read_bytes()), recent)
     findings, figures, measurands = verdict.on_inputs(changes, len(recent), unfamiliar), {}, {}
 
-    for number, gauge in enumerate(instrument.gauges, 1):
-        name = gauge.measurand.column
+    for number, channel in enumerate(instrument.channels, 1):
+        name = channel.measurand.column
         own, state = sorted(readings[name].values(), key=lambda r: r.position), standing.states.get(name)
         since = [reading for reading in own if reading.position >= max(events, default=0)]
-        findings += verdict.on_residuals(state or State.fresh(gauge), since, settings.false_alarm)
+        findings += verdict.on_residuals(state or State.fresh(channel), since, settings.false_alarm)
         measurands[name] = (state.summary(standing.measured) if state else {}) | _coverages(since)
-        history = _history(gauge, own, events, settings.false_alarm)
+        history = _history(channel, own, events, settings.false_alarm)
         if len(history):
             write_table(history, run.path(f"readings-{number}.csv"))
             images = charts.control_charts(history, threshold(settings.false_alarm), events)
@@ -82,7 +84,7 @@ def watch(run: Recording, loaded: Loaded) -> Monitoring:
             ] = images["sums"]
         run.log(
             metrics={
-                f"{number}/{key}" if len(instrument.gauges) > 1 else key: value
+                f"{number}/{key}" if len(instrument.channels) > 1 else key: value
                 for key, value in measurands[name].items()
             }
         )
@@ -125,13 +127,13 @@ def _coverages(readings: list[Reading]) -> dict[str, float]:
     return found
 
 
-def _history(gauge: Gauge, readings: list[Reading], events: list[int], false_alarm: float) -> pd.DataFrame:
+def _history(channel: Channel, readings: list[Reading], events: list[int], false_alarm: float) -> pd.DataFrame:
     rows = []
-    for step, state in follow(gauge, readings, events, false_alarm):
+    for step, state in follow(channel, readings, events, false_alarm):
         if isinstance(step, Reading):
             error, u = state.error_of(step)
             known = {key: getattr(step, key) for key in ("part_id", "position", "physical", "value", "u", "unbiased")}
             sums = {key: getattr(state.tests, key) for key in ("upward", "downward", "missing")}
-            level = state.summary(step.position)["bias_correction"] / gauge.typical_u
+            level = state.summary(step.position)["bias_correction"] / channel.typical_u
             rows.append(known | {"residual": error / u, "level": level} | sums)
     return pd.DataFrame(rows)

@@ -9,7 +9,7 @@ from prefect.context import FlowRunContext
 from prefect.task_runners import ThreadPoolTaskRunner
 
 from gumflow.audit.environment import environment, installed_packages
-from gumflow.data.scheme import Scheme, choose_scheme
+from gumflow.dataset.scheme import Scheme, choose_scheme
 from gumflow.tasks.context import announcer
 from gumflow.tasks.formulation import Formulation
 

@@ -9,8 +9,8 @@ from prefect.cache_policies import NO_CACHE
 
 from gumflow.audit import snapshot
 from gumflow.audit.recording import Recording
-from gumflow.data.parts import Parts
-from gumflow.data.writing import write_table
+from gumflow.dataset.parts import Parts
+from gumflow.files.writing import write_table
 from gumflow.instrument.instrument import Instrument
 from gumflow.monitoring.replay import assess, replay
 from gumflow.reports.charts import replay_charts
@@ -35,7 +35,7 @@ def run_history(
     plan, dataset = whole.plan, whole.dataset
     # Version 0 is in no registry.
     instrument = Instrument(
-        plan.name, 0, dataset.schema, tuple(fitted.gauge for fitted in propagation.measurands), plan.monitoring
+        plan.name, 0, dataset.schema, tuple(fitted.channel for fitted in propagation.measurands), plan.monitoring
     )
     parts = Parts(
         np.array(dataset.part_ids[trained:], object),
@@ -49,17 +49,17 @@ def run_history(
 
     measurands, sentences = {}, []
     figures: dict[str, bytes] = {}
-    for at, gauge in enumerate(instrument.gauges):
-        name, own = gauge.measurand.column, table.iloc[at :: len(instrument.gauges)]
+    for at, channel in enumerate(instrument.channels):
+        name, own = channel.measurand.column, table.iloc[at :: len(instrument.channels)]
         before = dataset.measurands[name][:trained]
-        measurands[name] = found = assess(gauge, own, before[np.isfinite(before)][-1]) | {
-            "released": not gauge.refusals
+        measurands[name] = found = assess(channel, own, before[np.isfinite(before)][-1]) | {
+            "released": not channel.refusals
         }
         sentences += [
-            f"{name}: {text}" for text in (*(f"not released. {why}" for why in gauge.refusals), *_sentences(found))
+            f"{name}: {text}" for text in (*(f"not released. {why}" for why in channel.refusals), *_sentences(found))
         ]
         figures |= {f"{name}: {what}": image for what, image in replay_charts(own, plan.coverage).items()}
-        prefix = f"{at + 1}/" if len(instrument.gauges) > 1 else ""
+        prefix = f"{at + 1}/" if len(instrument.channels) > 1 else ""
         run.log(metrics={prefix + key: value for key, value in found.items() if isinstance(value, int | float)})
     snapshot.write_snapshot(run, plan, dataset, whole.references)
     write_table(table, run.path("results.parquet"))
@@ -72,7 +72,7 @@ def run_history(
         "replayed",
         heading,
         sentences,
-        bad=any(gauge.refusals for gauge in instrument.gauges),
+        bad=any(channel.refusals for channel in instrument.channels),
         figures=figures,
     )
     return Replayed(table, measurands, sentences)

@@ -48,8 +48,8 @@ def judge(
     stored, dataset = registry.load_sealed(folder, label)[0], formulation.dataset
     inputs = Inputs.of(dataset.inputs, dataset.schema)[:: -(-len(dataset.part_ids) // _COMPARED_PARTS)]
     agreements = {
-        gauge.measurand.column: compare(gauge, refit.gauge, inputs, refit.diagnostics.figures.get("ess_bulk"))
-        for gauge, refit in zip(stored.gauges, propagation.measurands, strict=True)
+        channel.measurand.column: compare(channel, refit.channel, inputs, refit.diagnostics.figures.get("ess_bulk"))
+        for channel, refit in zip(stored.channels, propagation.measurands, strict=True)
     }
     verdict = max((agreement.verdict for agreement in agreements.values()), key=list(_HEADINGS).index)
     then = json.loads((folder / "environment.json").read_text(encoding="utf-8"))

@@ -9,10 +9,15 @@ import tempfile
 from dataclasses import dataclass
 from pathlib import Path
 
+import numpy as np
+import pandas as pd
 import pytest
 import yaml
 
-import gumflow  # noqa: F401 - switches telemetry off before any test imports a library
+from gumflow.files.reader import read_file
+from gumflow.files.table import Request
+from gumflow.plan import load_plan
+from gumflow.plan.data import FileOptions
 
 SHARED = Path(__file__).resolve().parents[2] / "shared" / "data"
 
@@ -48,7 +53,7 @@ def prefect_server(tmp_path_factory):
     """One real Prefect server for all flows that tests run in this process."""
     from prefect.settings import PREFECT_API_URL, temporary_settings
 
-    from gumflow.cli import orchestration
+    from gumflow.servers import orchestration
 
     with contextlib.ExitStack() as stack:
         with pytest.MonkeyPatch.context() as patch:
@@ -127,7 +132,7 @@ def write_plan():
     """Writes a table of simulated parts and a plan for it that trains in a few seconds."""
 
     def write_plan(folder, parts=None, measurands=None, data=None, model=None, **more):
-        from gumflow.data.simulation import simulate
+        from gumflow.simulation.moulding import simulate
 
         folder.mkdir(parents=True, exist_ok=True)
         (simulate(300).with_lengths() if parts is None else parts).to_csv(folder / "parts.csv", index=False)
@@ -180,9 +185,9 @@ def fit():
     """Propagation alone, on a table whose measurand is `y`. Returns what it found, and a way to measure."""
 
     def fit(table, measurand=None, data=None, more=None, **model):
-        from gumflow.data.dataset import load_dataset
-        from gumflow.data.parts import parts_from_frame
-        from gumflow.data.scheme import choose_scheme
+        from gumflow.dataset.dataset import load_dataset
+        from gumflow.dataset.parts import parts_from_frame
+        from gumflow.dataset.scheme import choose_scheme
         from gumflow.inference.propagation import propagate
         from gumflow.instrument.instrument import Instrument
         from gumflow.plan import Plan
@@ -201,7 +206,7 @@ def fit():
             )
             dataset = load_dataset(plan)
         found = propagate(dataset, plan, plan.measurands[0], choose_scheme(dataset, plan), lambda text: None)
-        instrument = Instrument("test", 1, dataset.schema, (found.gauge,))
+        instrument = Instrument("test", 1, dataset.schema, (found.channel,))
         return Fitted(found, instrument, lambda frame: parts_from_frame(frame, dataset.schema))
 
     return fit
@@ -239,3 +244,54 @@ def page_of(needs):
             browser.close()
 
     return page_of
+
+
+@pytest.fixture
+def read(tmp_path):
+    """Read text or bytes as a file, with a source's keys."""
+
+    def read(content, name="data.csv", **options):
+        (tmp_path / name).write_bytes(content.encode() if isinstance(content, str) else content)
+        return read_file(tmp_path / name, Request(FileOptions(**options)))
+
+    return read
+
+
+@pytest.fixture
+def shots():
+    """Forty simulated parts."""
+    rng = np.random.default_rng(0)
+    frame = pd.DataFrame(
+        {
+            "serial": [f"{number:04d}" for number in range(1, 41)],
+            "made": pd.date_range("2024-03-13 08:00", periods=40, freq="min"),
+            "cavity": rng.choice(["A", "B"], 40),
+            "temp": rng.normal(220, 2, 40).round(2),
+            "pressure": rng.normal(900, 30, 40).round(1),
+        }
+    )
+    return frame.assign(length=(50 + 0.01 * (frame["temp"] - 220) + rng.normal(0, 0.02, 40)).round(4))
+
+
+@pytest.fixture
+def plan_of(tmp_path):
+    """Write files, from frames or text, and a plan whose sources they are unless it names others."""
+
+    def plan_of(files, measurands=("length",), **data):
+        for name, content in files.items():
+            path = tmp_path / name
+            path.parent.mkdir(exist_ok=True)
+            if isinstance(content, str):
+                path.write_text(content, encoding="utf-8")
+            else:
+                writers = {".csv": content.to_csv, ".xlsx": content.to_excel, ".parquet": content.to_parquet}
+                writers[path.suffix](path, index=False)
+        document = {
+            "name": "test",
+            "data": {"sources": [{"path": name} for name in files]} | data,
+            "measurands": [{"column": m} if isinstance(m, str) else m for m in measurands],
+        }
+        (tmp_path / "plan.yaml").write_text(yaml.safe_dump(document))
+        return load_plan(tmp_path / "plan.yaml")
+
+    return plan_of

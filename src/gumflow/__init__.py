@@ -7,7 +7,7 @@ from gumflow import _telemetry
 from gumflow.errors import CheckFailedError, GumflowError, InputError
 
 if TYPE_CHECKING:
-    from gumflow.audit.model import Model
+    from gumflow.line.model import Model
 
 _telemetry.switch_off()
 
@@ -16,6 +16,6 @@ __all__ = ["CheckFailedError", "GumflowError", "InputError", "load"]
 
 def load(model: str | os.PathLike[str]) -> "Model":
     """Load `NAME` (its champion), `NAME@alias` or `NAME/VERSION` from the store, or a bundle by its path."""
-    from gumflow.audit.model import Model
+    from gumflow.line.model import Model
 
     return Model(os.fspath(model))

@@ -11,7 +11,7 @@ from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
 import gumflow
 from gumflow.audit.recording import recording
 from gumflow.audit.store import open_store
-from gumflow.data.simulation import simulate
+from gumflow.simulation.moulding import simulate
 
 MODEL = "model/data/instrument/instrument.nc"
 

@@ -10,9 +10,9 @@ import pytest
 
 from gumflow.budgeting.formulation import formulate
 from gumflow.budgeting.propagation import propagate
-from gumflow.gum.physical.expansion import expand
-from gumflow.gum.physical.functions import OPERATIONS
-from gumflow.gum.physical.taylor import first_order, higher_order
+from gumflow.gum.budgets.expansion import expand
+from gumflow.gum.budgets.functions import OPERATIONS
+from gumflow.gum.budgets.taylor import first_order, higher_order
 from gumflow.plan.budget import Budget
 
 NAMES = ["E", "I", "lambda", "x"]

@@ -7,9 +7,9 @@ import pytest
 from scipy import integrate, stats
 
 from gumflow.budgeting.formulation import formulate_file
-from gumflow.gum.physical import distributions, monte_carlo
-from gumflow.gum.physical.inputs import Sampler
-from gumflow.gum.physical.result import tolerance
+from gumflow.gum.budgets import distributions, monte_carlo
+from gumflow.gum.budgets.inputs import Sampler
+from gumflow.gum.budgets.result import tolerance
 
 ENDS = ("interval_low", "interval_high")
 SIGMA = math.sqrt(math.log(1.25))

@@ -20,9 +20,9 @@ from scipy.optimize import brentq
 from gumflow.budgeting.documentation import as_document
 from gumflow.budgeting.formulation import formulate, formulate_file
 from gumflow.budgeting.propagation import propagate
+from gumflow.gum.budgets import distributions, monte_carlo
+from gumflow.gum.budgets.inputs import Sampler
 from gumflow.gum.conformity import REJECT, Evidence, decide
-from gumflow.gum.physical import distributions, monte_carlo
-from gumflow.gum.physical.inputs import Sampler
 from gumflow.gum.risk import capability_ratio, global_risks
 from gumflow.plan.budget import Budget, load_budget
 

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from gumflow.data.dataset import load_dataset
+from gumflow.dataset.dataset import load_dataset
 from gumflow.errors import InputError
 from gumflow.expectations.validation import validate
 from gumflow.plan import Plan, load_plan

@@ -36,7 +36,7 @@ def test_gp_on_the_first_concrete_split(shared, fit, method):
     fitted = fit(table.drop(test.index), method=method)
     rmse = np.sqrt(np.mean((fitted.measure(test).value - test.y.to_numpy()) ** 2))
     print("RMSE", rmse)
-    assert fitted.found.gauge.refusals == ()
+    assert fitted.found.channel.refusals == ()
     assert rmse <= 5.0
 
 
@@ -64,5 +64,5 @@ def test_a_model_of_traces_measures_from_traces(shared, run, tmp_path):
 
 def test_nuts_converges_where_there_is_almost_no_noise(shared, fit):
     found = fit(pd.read_csv(shared / "uci/yacht.csv"), family="auto", method="nuts").found
-    assert found.gauge.refusals == ()
+    assert found.channel.refusals == ()
     assert found.metrics["pilot_to_posterior_u"] < 1.25

@@ -12,7 +12,7 @@ from prefect import get_client
 
 import gumflow
 from gumflow.audit.store import open_store
-from gumflow.data.simulation import simulate
+from gumflow.simulation.moulding import simulate
 
 pytestmark = pytest.mark.usefixtures("prefect_server")
 QUICK = {"family": "linear", "steps": 300}

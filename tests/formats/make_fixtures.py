@@ -11,7 +11,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-from gumflow.data.simulation import simulate
+from gumflow.simulation.moulding import simulate
 
 PLAN = {
     "name": "housing",

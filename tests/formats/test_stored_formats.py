@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 import gumflow
-from gumflow.data.parts import parts_from_frame
+from gumflow.dataset.parts import parts_from_frame
 from gumflow.instrument import storage
 
 FIXTURES = Path(__file__).parent / "1"

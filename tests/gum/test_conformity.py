@@ -5,18 +5,20 @@ import pytest
 from scipy import stats
 from scipy.optimize import brentq
 
-from gumflow.gum.conformity import DECISIONS, Evidence, decide
+from gumflow.gum.conformity import DECISIONS, AgainstLimits, decide
 from gumflow.instrument.shape import Shape
 
 
-def evidence(value, u, lower=-np.inf, upper=np.inf, distribution=None):
+def result(value, u, lower=-np.inf, upper=np.inf, distribution=None):
     distribution = distribution or Shape().around(np.array([value], float), np.array([u], float))
     interval = distribution.interval(2 * stats.norm.cdf(2) - 1)  # k = 2
-    return Evidence(lower, upper, np.array([value]), *interval, distribution.below(lower), distribution.above(upper))
+    return AgainstLimits(
+        lower, upper, np.array([value]), *interval, distribution.below(lower), distribution.above(upper)
+    )
 
 
 def decision(rule, *arguments, probability=0.95, **limits):
-    return DECISIONS[decide(evidence(*arguments, **limits), rule, probability)[0]]
+    return DECISIONS[decide(result(*arguments, **limits), rule, probability)[0]]
 
 
 @pytest.mark.parametrize(
@@ -28,7 +30,7 @@ def decision(rule, *arguments, probability=0.95, **limits):
     ],
 )
 def test_conformance_probability(value, u, limits, p_conform, expected):
-    assert evidence(value, u, **limits).p_conform[0] == pytest.approx(p_conform, abs=1e-10)
+    assert result(value, u, **limits).p_conform[0] == pytest.approx(p_conform, abs=1e-10)
     assert decision("probability", value, u, **limits) == expected
 
 
@@ -43,7 +45,7 @@ def test_nandrolone_is_rejected_from_2_37():
     """JCGM 106 8.3.3: a t distribution of scale 0.2 with 9 degrees of freedom."""
     values = 2.3666225865 + np.array([-1e-8, 1e-8])
     above = stats.t(9, values, 0.2).sf(2)
-    found = decide(Evidence(-np.inf, 2, values, values, values, 0 * above, above), "probability", 0.95)
+    found = decide(AgainstLimits(-np.inf, 2, values, values, values, 0 * above, above), "probability", 0.95)
     assert [DECISIONS[code] for code in found] == ["inspect", "reject"]
 
 

@@ -7,10 +7,11 @@ import pandas as pd
 import pytest
 from scipy import stats
 
-from gumflow.inference import gate, gp
-from gumflow.inference.folds import make_folds
-from gumflow.inference.pilots import fit_pilot, level_of
-from gumflow.inference.scores import Predictions, Rules, score, summarise
+from gumflow.inference.families import gp
+from gumflow.inference.families.pilots import fit_pilot, level_of
+from gumflow.inference.validation import gate
+from gumflow.inference.validation.folds import make_folds
+from gumflow.inference.validation.scores import Predictions, Rules, score, summarise
 from gumflow.instrument import storage
 from gumflow.instrument.inputs import Inputs
 
@@ -48,7 +49,7 @@ def test_a_linear_fit_agrees_with_the_flat_prior_posterior_predictive(fit):
 def test_the_network_learns_a_curved_truth_and_converges(fit, method, tmp_path):
     fitted, new = fit(table(400), family="bnn", method=method, draws=250, steps=600), table(2000, seed=1)
     rmse, coverage = judge(fitted, new)
-    assert fitted.found.gauge.refusals == ()
+    assert fitted.found.channel.refusals == ()
     assert rmse < 0.35  # the noise is 0.2, and the best straight line has 0.85
     assert coverage > 0.92
     storage.save(fitted.instrument, tmp_path)
@@ -69,7 +70,7 @@ def test_auto_picks_by_validation_within_its_budget(fit):
 def test_few_parts_and_more_inputs_than_parts(fit, parts, columns):
     fitted = fit(table(parts, columns, truth=straight), family="auto")
     rmse, coverage = judge(fitted, table(2000, columns, seed=1, truth=straight))
-    assert fitted.found.gauge.refusals == ()
+    assert fitted.found.channel.refusals == ()
     assert rmse < 0.5
     assert coverage > stats.beta.ppf(0.01, parts - 1, 2)  # what the second-largest residual guarantees
 
@@ -163,7 +164,7 @@ def test_levelling_gives_the_true_noise_whatever_a_fit_takes_it_to_be(excess):
 
 
 def test_pure_noise_is_refused(fit):
-    [refusal] = fit(table(200, truth=lambda x: 0)).found.gauge.refusals
+    [refusal] = fit(table(200, truth=lambda x: 0)).found.channel.refusals
     assert "not clearly better than predicting the mean" in refusal
 
 

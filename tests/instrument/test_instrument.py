@@ -9,9 +9,9 @@ import pytest
 from scipy import stats
 
 from gumflow import InputError
-from gumflow.data.simulation import LOWER_LIMIT, UPPER_LIMIT, simulate
 from gumflow.instrument import storage
 from gumflow.plan import Decision
+from gumflow.simulation.moulding import LOWER_LIMIT, UPPER_LIMIT, simulate
 
 LIMITS = {"lower_limit": LOWER_LIMIT, "upper_limit": UPPER_LIMIT, "unit": "mm"}
 NEW = simulate(20_000, first=10**6)
@@ -32,8 +32,8 @@ def results(line):
 
 
 def changed(fitted, **fields):
-    gauge = replace(fitted.instrument.gauges[0], **fields)
-    return replace(fitted, instrument=replace(fitted.instrument, gauges=(gauge,)))
+    channel = replace(fitted.instrument.channels[0], **fields)
+    return replace(fitted, instrument=replace(fitted.instrument, channels=(channel,)))
 
 
 def test_the_columns_are_those_of_the_contract(results):
@@ -116,7 +116,7 @@ def test_u_interval_cdf_and_conformance_come_from_one_distribution(line, conform
 
 
 def test_the_fast_moments_are_the_papers_means_over_the_posterior_draws(line):
-    posterior = line.found.gauge.regression.fitted
+    posterior = line.found.channel.regression.fitted
     x = np.random.default_rng(0).normal(size=(20, len(posterior.basis.mean.kernel.effects.view.projection)))
     moments, draws = posterior.moments(x), posterior.draws(x)
     assert moments.mean == pytest.approx(draws.f.mean(axis=1))
@@ -126,7 +126,7 @@ def test_the_fast_moments_are_the_papers_means_over_the_posterior_draws(line):
 
 def test_rules_and_limits(line, results):
     parts, usual = NEW.process.iloc[:2000], results.iloc[:2000]
-    familiar, measurand = usual.in_domain, line.found.gauge.measurand
+    familiar, measurand = usual.in_domain, line.found.channel.measurand
     simple = changed(line, rule=Decision(rule="simple")).measure(parts)
     assert ((simple.decision == "accept") == usual.value.between(LOWER_LIMIT, UPPER_LIMIT))[familiar].all()
     guarded = changed(line, rule=Decision(rule="guard_band")).measure(parts)
@@ -141,7 +141,7 @@ def test_rules_and_limits(line, results):
     assert ((usual.decision == "inspect") == (usual.reason != "")).all()
 
 
-def test_a_refused_gauge_only_inspects(line):
+def test_a_refused_channel_only_inspects(line):
     found = changed(line, refusals=("why",)).measure(NEW.process.iloc[:200])
     assert set(found.decision) == {"inspect"}
     assert found.reason.str.contains("not released").all()

@@ -1,14 +1,14 @@
-"""Feedback and its sequential tests, in seeded simulation around a real gauge."""
+"""Feedback and its sequential tests, in seeded simulation around a real channel."""
 
 import numpy as np
 import pytest
 
-from gumflow.data.simulation import Drift, simulate
 from gumflow.instrument.inputs import Inputs
 from gumflow.monitoring.feedback import Reading, State, follow
 from gumflow.monitoring.replay import assess, replay
 from gumflow.monitoring.sequential import Tests as Sums
 from gumflow.monitoring.verdict import on_residuals
+from gumflow.simulation.moulding import Drift, simulate
 
 
 @pytest.fixture(scope="module")
@@ -24,17 +24,17 @@ def readings(line, count, seed=0, change=lambda error, u: error):
     table = line.measure(made.process).assign(reason="audit sample")
     physical = table.value + change(made.length - table.value.to_numpy(), table.u.to_numpy())
     return [
-        Reading.of(line.found.gauge, row, numbers[at], 20 * at, physical[at])
+        Reading.of(line.found.channel, row, numbers[at], 20 * at, physical[at])
         for at, row in enumerate(table.itertuples())
     ]
 
 
 def final(line, steps, events=()):
-    return list(follow(line.found.gauge, steps, events, 0.05))[-1][1]
+    return list(follow(line.found.channel, steps, events, 0.05))[-1][1]
 
 
 def first_alarm(line, steps):
-    states = (state for _, state in follow(line.found.gauge, steps, [], 0.05))
+    states = (state for _, state in follow(line.found.channel, steps, [], 0.05))
     return next((at + 1 for at, state in enumerate(states) if state.invalid or state.tests.shifted(0.05)), np.inf)
 
 
@@ -64,10 +64,10 @@ def test_the_stated_false_alarm_rate_bounds_the_tests_themselves():
 
 @pytest.mark.parametrize("size", [3, 30])
 def test_a_shift_is_absorbed_and_is_a_warning(line, size):
-    step = size * line.found.gauge.typical_u
+    step = size * line.found.channel.typical_u
     steps = readings(line, 120, change=lambda error, u: error + step * (np.arange(120) >= 60))
     state = final(line, steps)
-    assert state.summary(2400)["bias_correction"] == pytest.approx(step, abs=line.found.gauge.typical_u)
+    assert state.summary(2400)["bias_correction"] == pytest.approx(step, abs=line.found.channel.typical_u)
     assert {finding.verdict for finding in on_residuals(state, steps, 0.05)} == {"warning"}
 
 
@@ -85,7 +85,7 @@ def test_one_wrong_reading_does_not_derail_it(line, wrong):
     clean = final(line, readings(line, 40)).summary(800)
     spoilt = final(line, readings(line, 40, change=lambda error, u: error + wrong * (np.arange(40) == 39)))
     assert spoilt.summary(800)["bias_correction"] == pytest.approx(
-        clean["bias_correction"], abs=0.25 * line.found.gauge.typical_u
+        clean["bias_correction"], abs=0.25 * line.found.channel.typical_u
     )
     assert spoilt.summary(800)["scale"] < 1.2 * clean["scale"]
     assert not spoilt.tests.shifted(0.05)
@@ -95,7 +95,7 @@ def test_u_grows_while_nothing_arrives_and_jumps_at_an_event(line):
     steps = readings(line, 40)
     drift = [final(line, steps).summary(position)["u_drift"] for position in (800, 2000, 20_000, 200_000)]
     assert drift == sorted(set(drift))
-    assert final(line, steps, events=[800]).summary(800)["u_drift"] > 1.5 * line.found.gauge.typical_u > 3 * drift[0]
+    assert final(line, steps, events=[800]).summary(800)["u_drift"] > 1.5 * line.found.channel.typical_u > 3 * drift[0]
 
 
 def test_the_order_of_arrival_does_not_matter(line):
@@ -104,7 +104,7 @@ def test_the_order_of_arrival_does_not_matter(line):
 
 
 def test_too_little_data_is_said_to_be_so(line):
-    [finding] = on_residuals(State.fresh(line.found.gauge), [], 0.05)
+    [finding] = on_residuals(State.fresh(line.found.channel), [], 0.05)
     assert (finding.verdict, finding.for_want_of_data) == ("warning", True)
     steps = readings(line, 60)
     assert [finding.verdict for finding in on_residuals(final(line, steps), steps, 0.05)] == ["valid"]
@@ -113,7 +113,7 @@ def test_too_little_data_is_said_to_be_so(line):
 def test_replay_follows_wear_that_no_sensor_sees(line):
     made = simulate(6000, first=10**6, drift=Drift(10**6 + 1000, step=0.02, wear=0.01))
     table = replay(line.instrument, line.parts(made.process), {"y": made.length}, 20, print)
-    found, static = assess(line.found.gauge, table, 50), line.measure(made.process)
+    found, static = assess(line.found.channel, table, 50), line.measure(made.process)
     assert np.mean(np.abs(static.value - made.length) <= static.expanded_u) < 0.4
     assert 0.93 <= found["coverage"] <= 0.97
     assert np.flatnonzero(table.inspected).tolist() == list(range(19, 6000, 20))

@@ -11,7 +11,7 @@ import pytest
 
 import gumflow
 from gumflow.audit.store import open_store
-from gumflow.data.simulation import simulate
+from gumflow.simulation.moulding import simulate
 
 pytestmark = pytest.mark.slow
 QUICK = ("--set", "model.family=linear", "--set", "model.steps=300")

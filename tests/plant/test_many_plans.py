@@ -10,7 +10,7 @@ from prefect import flow
 from prefect.settings import PREFECT_API_URL
 
 import gumflow
-from gumflow.data.simulation import simulate
+from gumflow.simulation.moulding import simulate
 from gumflow.tasks.context import announcer
 
 pytestmark = pytest.mark.usefixtures("store", "prefect_server")

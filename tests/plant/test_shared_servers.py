@@ -18,7 +18,7 @@ import yaml
 
 import gumflow
 from gumflow.audit.store import open_store
-from gumflow.data.simulation import simulate
+from gumflow.simulation.moulding import simulate
 
 pytestmark = pytest.mark.slow
 PASSWORD = secrets.token_hex(12)

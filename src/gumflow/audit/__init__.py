@@ -1,1 +1,1 @@
-"""The MLflow store and registry. The only package that imports MLflow."""
+"""The evidence: store, registry, seals, ledger and bundles. The only package that imports MLflow."""

@@ -8,8 +8,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path, PurePosixPath
 
-from gumflow.data.writing import replacing
 from gumflow.errors import CheckFailedError, InputError
+from gumflow.files.writing import replacing
 
 MAX_FILES = 10_000
 MAX_BYTES = 20 * 2**30

@@ -179,20 +179,25 @@ class Ledger:
         with self.reading() as pages:
             require_format("ledger", pages.connection.execute(META.select()).scalar() or FORMAT, FORMAT)
 
-    def last_number(self, *about: str) -> int:
-        """Of all entries, or of those about a kind and a subject; 0 if there is none.
+    def length(self) -> int:
+        """The number of the last entry; 0 if there is none."""
+        return self._greatest_number("", ())
 
-        Straight from the driver, as it is asked before every measurement.
-        """
+    def last_number(self, kind: str, subject: str) -> int:
+        """Of the entries of a kind about a subject; 0 if there is none."""
         mark = _mark(self._engine.dialect)
-        query = f"SELECT max(number) FROM {ENTRIES.name}" + f" WHERE kind = {mark} AND subject = {mark}" * bool(about)
+        return self._greatest_number(f" WHERE kind = {mark} AND subject = {mark}", (kind, subject))
+
+    def _greatest_number(self, where: str, values: tuple[str, ...]) -> int:
+        """Straight from the driver, as it is asked before every measurement."""
+        query = f"SELECT max(number) FROM {ENTRIES.name}{where}"
         try:
             with closing(self._engine.raw_connection()) as connection, closing(connection.cursor()) as cursor:
-                cursor.execute(query, about)
+                cursor.execute(query, values)
                 return int(cursor.fetchall()[0][0] or 0)
         except self._engine.dialect.loaded_dbapi.Error:
             with self.reading() as pages:  # which says what is wrong
-                return int(pages.connection.exec_driver_sql(query, about).scalar() or 0)
+                return int(pages.connection.exec_driver_sql(query, values).scalar() or 0)
 
     @contextmanager
     def reading(self) -> Iterator[Pages]:

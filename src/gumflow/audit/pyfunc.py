@@ -8,9 +8,9 @@ from typing import Any
 
 import pandas as pd
 
-from gumflow.data.parts import parts_from_frame
+from gumflow.dataset.parts import parts_from_frame
 from gumflow.instrument import storage
-from gumflow.instrument.gauge import NUMBERS
+from gumflow.instrument.channel import NUMBERS
 from gumflow.instrument.instrument import Instrument
 from gumflow.instrument.tables import COLUMNS
 

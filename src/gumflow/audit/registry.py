@@ -156,7 +156,9 @@ def promote(store: Store, reference: str, reason: str, replacing: int | None = A
         raise InputError("A promotion needs a reason, which is kept in the ledger.")
     version = resolve(store, reference)
     instrument, _ = load_version(store, version)
-    if refusals := [f"{gauge.measurand.column}: {text}" for gauge in instrument.gauges for text in gauge.refusals]:
+    if refusals := [
+        f"{channel.measurand.column}: {text}" for channel in instrument.channels for text in channel.refusals
+    ]:
         raise CheckFailedError(
             "\n  ".join([f"{instrument.label} was not released, so it cannot be promoted.", *refusals])
         )

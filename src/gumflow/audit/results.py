@@ -11,7 +11,7 @@ import pyarrow as pa
 import sqlalchemy as sa
 
 from gumflow.audit.ledger import RESULTS, Entry, Pages
-from gumflow.data.parts import Parts
+from gumflow.dataset.parts import Parts
 from gumflow.instrument.tables import rows_as_arrow
 
 KIND = "results"
@@ -35,7 +35,7 @@ class Batch:
 def append_results(pages: Pages, label: str, parts: Parts, results: pa.Table, facts: dict[str, Any]) -> None:
     if not len(results):
         return
-    each, inputs_table = len(results) // len(parts.ids), _inputs(parts.inputs)
+    each, inputs_table = len(results) // len(parts.ids), arrow(parts.inputs)
     for start in range(0, len(parts.ids), BATCH_PARTS):
         inputs, rows = inputs_table.slice(start, BATCH_PARTS), results.slice(start * each, BATCH_PARTS * each)
         problems = {row - start: text for row, text in parts.problems.items() if start <= row < start + BATCH_PARTS}
@@ -78,17 +78,13 @@ def recent_batches(pages: Pages, label: str, parts: int) -> list[Batch]:
 
 def arrow(frame: pd.DataFrame) -> pa.Table:
     """Without pandas' own metadata, which is larger than a small table and tied to its version."""
+    if all(kind == np.float64 for kind in frame.dtypes):
+        # At once, as a Series for each column would cost more than measuring one part.
+        return pa.Table.from_arrays(rows_as_arrow(frame.to_numpy().T), frame.columns.tolist())
     columns = (column.array for _, column in frame.items())
     return pa.table(
         [pa.array(np.asarray(cells) if cells.dtype.kind in "fbi" else cells) for cells in columns], list(frame.columns)
     )
-
-
-def _inputs(frame: pd.DataFrame) -> pa.Table:
-    """One part's numbers are taken at once, as a Series for each would cost more than measuring the part."""
-    if len(frame) == 1 and (cells := frame.to_numpy()).dtype == float:
-        return pa.Table.from_arrays(rows_as_arrow(cells.T), frame.columns.tolist())
-    return arrow(frame)
 
 
 def pack(table: pa.Table) -> bytes:

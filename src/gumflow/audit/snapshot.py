@@ -7,9 +7,9 @@ from typing import Any
 import pandas as pd
 
 from gumflow.audit.recording import Recording
-from gumflow.data.dataset import Dataset, dataset_from_snapshot
-from gumflow.data.extension import with_recorded
-from gumflow.data.schema import Schema
+from gumflow.dataset.dataset import Dataset, dataset_from_snapshot
+from gumflow.dataset.extension import with_recorded
+from gumflow.dataset.schema import Schema
 from gumflow.plan import Plan, load_plan, plan_as_yaml
 
 References = dict[str, dict[str, Any]]

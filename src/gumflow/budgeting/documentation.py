@@ -7,7 +7,7 @@ from typing import Any
 
 from gumflow.budgeting.propagation import Evaluation, Output
 from gumflow.errors import listing
-from gumflow.gum.physical.result import ExactResult, MonteCarloResult, TaylorResult
+from gumflow.gum.budgets.result import ExactResult, MonteCarloResult, TaylorResult
 from gumflow.gum.rounding import rounded, statement
 
 METHODS = {

@@ -9,10 +9,10 @@ import numpy as np
 from gumflow.budgeting.quantities import evaluate_inputs
 from gumflow.budgeting.units import dimension_of, output_unit, read_unit
 from gumflow.errors import InputError
-from gumflow.gum.physical.formula import names_in, read_formulas
-from gumflow.gum.physical.inputs import Inputs
-from gumflow.gum.physical.model import Model
-from gumflow.gum.physical.monte_carlo import least_trials
+from gumflow.gum.budgets.formula import names_in, read_formulas
+from gumflow.gum.budgets.inputs import Inputs
+from gumflow.gum.budgets.model import Model
+from gumflow.gum.budgets.monte_carlo import least_trials
 from gumflow.plan.budget import Budget, load_budget
 
 MAX_VALUES = 50_000_000

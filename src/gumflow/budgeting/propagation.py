@@ -10,12 +10,12 @@ from gumflow.arrays import Floats
 from gumflow.budgeting.formulation import MAX_VALUES, Formulation
 from gumflow.budgeting.quoting import Check, Quote, check, choose
 from gumflow.errors import InputError
-from gumflow.gum.physical import monte_carlo
-from gumflow.gum.physical.analytic import analytic
-from gumflow.gum.physical.expansion import Expansion, expand
-from gumflow.gum.physical.inputs import Inputs, Sampler
-from gumflow.gum.physical.result import MonteCarloResult, NotApplicableError, Result
-from gumflow.gum.physical.taylor import first_order, higher_order, variance_shares
+from gumflow.gum.budgets import monte_carlo
+from gumflow.gum.budgets.analytic import analytic
+from gumflow.gum.budgets.expansion import Expansion, expand
+from gumflow.gum.budgets.inputs import Inputs, Sampler
+from gumflow.gum.budgets.result import MonteCarloResult, NotApplicableError, Result
+from gumflow.gum.budgets.taylor import first_order, higher_order, variance_shares
 
 _UNSETTLED = 0.05
 """A relative standard error of u above which a few trials decide it."""

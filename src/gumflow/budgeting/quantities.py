@@ -7,9 +7,9 @@ import statistics
 import numpy as np
 
 from gumflow.errors import InputError
-from gumflow.gum.physical import distributions
-from gumflow.gum.physical.distributions import Distribution
-from gumflow.gum.physical.inputs import Input, Inputs
+from gumflow.gum.budgets import distributions
+from gumflow.gum.budgets.distributions import Distribution
+from gumflow.gum.budgets.inputs import Input, Inputs
 from gumflow.plan.budget import Budget, Quantity
 
 

@@ -4,8 +4,8 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from gumflow.gum.physical.result import ExactResult, MonteCarloResult, Result, TaylorResult, tolerance
-from gumflow.gum.physical.taylor import coverage_factor
+from gumflow.gum.budgets.result import ExactResult, MonteCarloResult, Result, TaylorResult, tolerance
+from gumflow.gum.budgets.taylor import coverage_factor
 from gumflow.plan.budget import Budget
 
 

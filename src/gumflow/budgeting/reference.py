@@ -9,8 +9,8 @@ from gumflow.budgeting.formulation import formulate_file
 from gumflow.budgeting.propagation import propagate
 from gumflow.budgeting.units import conversion
 from gumflow.errors import InputError, listing
-from gumflow.gum.physical.systematic import systematic_u
-from gumflow.gum.physical.taylor import coverage_factor
+from gumflow.gum.budgets.systematic import systematic_u
+from gumflow.gum.budgets.taylor import coverage_factor
 
 
 @dataclass(frozen=True)

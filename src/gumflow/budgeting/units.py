@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from gumflow.errors import InputError
-from gumflow.gum.physical.model import Model
+from gumflow.gum.budgets.model import Model
 
 # pint evaluates what it is given, so it gets no numbers but small exponents.
 _EXPONENT = re.compile(r"(?:\^|\*\*)-?[0-9](?:\.[0-9])?(?=$|[ /)·]|\*[^*])|(?<=[^\W\d])⁻?[¹²³⁴](?![^\W_])")

@@ -21,11 +21,11 @@ def verify(
 ) -> None:
     """Check that nothing was changed, added, removed or deleted since it was sealed."""
     set_up_logging()
-    from gumflow.audit import sources
+    from gumflow.audit import runs
 
     if run and head:
         raise InputError("--head checks the whole store, so name no run with it.")
-    found = sources.verify(run) if run else sources.verify_all(head)
+    found = runs.verify(run) if run else runs.verify_all(head)
     if as_json:
         say_json({"intact": not found.problems} | asdict(found))
     elif found.problems:
@@ -50,7 +50,7 @@ def reproduce(
 ) -> None:
     """Refit a model from what its run holds, and say whether it comes out the same."""
     set_up_logging(verbose)
-    from gumflow.cli.orchestration import prefect_server
+    from gumflow.servers.orchestration import prefect_server
 
     with prefect_server(verbose):
         from gumflow import flows
@@ -72,15 +72,15 @@ def export(
 ) -> None:
     """Write a bundle that verifies, reproduces and measures without the store."""
     set_up_logging()
-    from gumflow.audit import sources
+    from gumflow.audit import runs
 
-    say(f"Wrote {output}, with the seal {sources.export(run, output).head}.")
+    say(f"Wrote {output}, with the seal {runs.export(run, output).head}.")
 
 
 def trace(part: Annotated[str, typer.Argument(help="The part's id.")], as_json: AsJson = False) -> None:
     """Lead from a part to its results, model, run and data, and recompute each result."""
     set_up_logging()
-    from gumflow.audit.tracing import trace_part
+    from gumflow.line.tracing import trace_part
 
     history = trace_part(part)
     if as_json:

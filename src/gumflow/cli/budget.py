@@ -27,7 +27,7 @@ def budget(
     if no_log:
         evaluation, run_id, report = propagate(formulation), None, None
     else:
-        from gumflow.cli.orchestration import prefect_server
+        from gumflow.servers.orchestration import prefect_server
 
         with prefect_server(verbose):
             from gumflow import flows

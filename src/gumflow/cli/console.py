@@ -2,33 +2,20 @@
 
 import json
 import logging
-import os
 import sys
 import textwrap
 import time
-import warnings
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Annotated, Any, TextIO
 
 import typer
 
+from gumflow.quiet import quiet_libraries
+
 AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON document.")]
 Verbose = Annotated[bool, typer.Option("--verbose", "-v", help="Show the libraries' logs and warnings.")]
 ModelName = Annotated[str, typer.Argument(metavar="MODEL", help="NAME (its champion), NAME@alias or NAME/VERSION.")]
-
-_LIBRARIES = (
-    "mlflow",
-    "alembic",
-    "pymc",
-    "pytensor",
-    "arviz",
-    "great_expectations",
-    "matplotlib",
-    "urllib3",
-    "distributed",
-    "py.warnings",
-)
 
 
 def say(text: str, file: TextIO | None = None) -> None:
@@ -86,11 +73,5 @@ def set_up_logging(verbose: bool = False) -> None:
     own = logging.getLogger("gumflow")
     own.handlers, own.propagate = [_Progress()], False
     own.setLevel(logging.INFO)
-    if verbose:
-        return
-    warnings.simplefilter("ignore")
-    os.environ.setdefault("MLFLOW_LOGGING_LEVEL", "CRITICAL")
-    for name in _LIBRARIES:
-        # Several set their own level and handler on import, unless they find a handler.
-        logger = logging.getLogger(name)
-        logger.handlers, logger.propagate = [logging.NullHandler()], False
+    if not verbose:
+        quiet_libraries()

@@ -10,7 +10,7 @@ from gumflow.cli.train import run_training, tell
 from gumflow.errors import CheckFailedError, InputError
 
 if TYPE_CHECKING:
-    from gumflow.data.simulation import Line
+    from gumflow.simulation.moulding import Line
 
 _HISTORY, _MEASURED_EVERY, _NEW = 3000, 5, 500
 _PLAN = """\
@@ -31,8 +31,8 @@ measurands:
 
 def write_line(folder: Path) -> "Line":
     """Write the process data and measurements of past and of new parts, and return the truth of the new ones."""
-    from gumflow.data.simulation import simulate
-    from gumflow.data.writing import write_table
+    from gumflow.files.writing import write_table
+    from gumflow.simulation.moulding import simulate
 
     history, new = simulate(_HISTORY), simulate(_NEW, first=_HISTORY)
     for line, process, measurements in ((history, "process", "measurements"), (new, "new_parts", "new_measurements")):
@@ -49,8 +49,8 @@ def demo(
     set_up_logging(verbose)
     import pandas as pd
 
-    from gumflow.data import simulation
     from gumflow.gum.rounding import statement
+    from gumflow.simulation import moulding
 
     plan = folder / "plan.yaml"
     try:
@@ -61,7 +61,7 @@ def demo(
         ):
             raise InputError(f"{folder} holds other files than the demo's. Choose another with --folder.")
         folder.mkdir(parents=True, exist_ok=True)
-        plan.write_text(_PLAN.format(lower=simulation.LOWER_LIMIT, upper=simulation.UPPER_LIMIT))
+        plan.write_text(_PLAN.format(lower=moulding.LOWER_LIMIT, upper=moulding.UPPER_LIMIT))
         (folder / "cmm.yaml").write_bytes(Path(__file__).with_name("demo_cmm.yaml").read_bytes())
     except OSError as error:
         raise InputError(f"Cannot write to {folder}: {error.strerror}.") from None
@@ -76,7 +76,7 @@ def demo(
     if not training.released:
         raise typer.Exit(CheckFailedError.exit_status)
 
-    from gumflow.audit.measuring import measure_files
+    from gumflow.line.measuring import measure_files
 
     output = folder / "results.csv"
     measuring = measure_files(
@@ -90,7 +90,7 @@ def demo(
     ]
     say_table([["part", "length ± U", "p_conform", "decision", "reason"], *rows])
     held = ((results.interval_low <= new.length) & (new.length <= results.interval_high)).mean()
-    bad = (new.length < simulation.LOWER_LIMIT) | (new.length > simulation.UPPER_LIMIT)
+    bad = (new.length < moulding.LOWER_LIMIT) | (new.length > moulding.UPPER_LIMIT)
     say(
         f"\nThe simulation knows the truth: the intervals held {100 * held:.1f} % of these lengths, and "
         f"{(bad & (results.decision == 'accept')).sum()} of the {bad.sum()} bad parts were accepted."

@@ -19,8 +19,8 @@ def is_one(plans: list[Path]) -> bool:
 
 
 def run_many(flow: str, plans: list[Path], overrides: list[str], scheduler: str | None, verbose: bool) -> list[Any]:
-    from gumflow.cli.orchestration import prefect_server
     from gumflow.plan.loading import plans_in
+    from gumflow.servers.orchestration import prefect_server
 
     files = [plan.resolve() for plan in plans_in(plans, overrides)]
     with prefect_server(verbose):

@@ -14,7 +14,7 @@ from gumflow.cli.preview import ReadOption, reading_options
 from gumflow.errors import InputError, listing
 
 if TYPE_CHECKING:
-    from gumflow.data.drafting import Draft
+    from gumflow.drafting.draft import Draft
 
 _EACH = "Once for all targets, or once for each."
 
@@ -38,9 +38,9 @@ def init(
     """Write a commented plan from data files, and say what is left out and why."""
     from pydantic import ValidationError
 
-    from gumflow.data.drafting import draft_plan
-    from gumflow.data.plan_text import plan_text
-    from gumflow.data.writing import replacing
+    from gumflow.drafting.draft import draft_plan
+    from gumflow.drafting.plan_text import plan_text
+    from gumflow.files.writing import replacing
     from gumflow.plan import Plan
 
     if output.exists() and not (force and output.suffix.lower() in (".yaml", ".yml")):
@@ -86,7 +86,7 @@ def _measurands(targets: list[str], given: dict[str, Sequence[Any] | None]) -> l
 def _summary(draft: "Draft", output: Path) -> Iterator[str]:
     import numpy as np
 
-    from gumflow.data.plan_text import input_names, left_out
+    from gumflow.drafting.plan_text import input_names, left_out
 
     dataset, data, inputs = draft.dataset, draft.plan.data, input_names(draft)
     named = f", named by {data.part_id!r}" if data.part_id else ""

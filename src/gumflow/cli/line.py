@@ -24,8 +24,8 @@ def record(
 ) -> None:
     """Add physical measurements of parts that were measured virtually, so that later results follow them."""
     set_up_logging()
-    from gumflow.audit.physical import record_file
     from gumflow.gum.rounding import rounded, statement
+    from gumflow.line.readings import record_file
 
     with reading_options(read) as options:
         found = record_file(model, file, part_id, options)
@@ -54,8 +54,8 @@ def record(
 def event(model: ModelName, what: Annotated[str, typer.Argument(help="Such as 'tool change'.")]) -> None:
     """Declare a tool change or service. It widens u, and reopens the question of validity."""
     set_up_logging()
-    from gumflow.audit.model import Loaded
-    from gumflow.audit.physical import declare_event
+    from gumflow.line.model import Loaded
+    from gumflow.line.readings import declare_event
 
     loaded = Loaded(model)
     say(
@@ -67,7 +67,7 @@ def event(model: ModelName, what: Annotated[str, typer.Argument(help="Such as 't
 def monitor(model: ModelName, as_json: AsJson = False, verbose: Verbose = False) -> None:
     """Judge whether a model is still valid, by its recent inputs and audited parts."""
     set_up_logging(verbose)
-    from gumflow.cli.orchestration import prefect_server
+    from gumflow.servers.orchestration import prefect_server
 
     with prefect_server(verbose):
         from gumflow import flows
@@ -87,8 +87,8 @@ def retrain(
 ) -> None:
     """Train a challenger on the newest data, and promote it if it is not worse than the champion."""
     set_up_logging(verbose)
-    from gumflow.cli.orchestration import prefect_server
     from gumflow.plan import load_plan
+    from gumflow.servers.orchestration import prefect_server
 
     if fleet.is_one(plans) and not scheduler:
         load_plan(plans[0], overrides or [])
@@ -121,8 +121,8 @@ def replay(
 ) -> None:
     """Run history in order, to see what virtual measurement would have saved and risked."""
     set_up_logging(verbose)
-    from gumflow.cli.orchestration import prefect_server
     from gumflow.plan import load_plan
+    from gumflow.servers.orchestration import prefect_server
 
     load_plan(plan, overrides or [])
     with prefect_server(verbose):

@@ -18,6 +18,6 @@ def measure(
 ) -> None:
     """Give every part a value, an uncertainty and a decision. MODEL may also be a bundle."""
     set_up_logging(verbose)
-    from gumflow.audit.measuring import measure_files
+    from gumflow.line.measuring import measure_files
 
     say("\n".join(measure_files(model, files, output, traces, cdf, via="command line").sentences()))

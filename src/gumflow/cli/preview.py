@@ -12,7 +12,7 @@ from gumflow.cli.console import AsJson, aligned, say
 from gumflow.errors import InputError
 
 if TYPE_CHECKING:
-    from gumflow.plan.data import Reading
+    from gumflow.plan.data import FileOptions
 
 ReadOption = Annotated[
     list[str] | None,
@@ -28,9 +28,9 @@ def preview(
     as_json: AsJson = False,
 ) -> None:
     """Show how a file is read: dialect, columns, types and rows."""
-    from gumflow.data.overview import overview
-    from gumflow.data.reading import read_source
-    from gumflow.data.table import Request
+    from gumflow.files.overview import overview
+    from gumflow.files.reader import read_source
+    from gumflow.files.table import Request
     from gumflow.plan.data import Source
 
     with reading_options(read) as options:
@@ -42,14 +42,14 @@ def preview(
 
 
 @contextmanager
-def reading_options(settings: list[str] | None) -> Iterator["Reading"]:
+def reading_options(settings: list[str] | None) -> Iterator["FileOptions"]:
     """The options of `--read`. Errors that name a key of the plan also name this way to give it."""
     from pydantic import ValidationError
 
-    from gumflow.plan.data import Reading
+    from gumflow.plan.data import FileOptions
 
     try:
-        options = Reading.model_validate(dict(setting.partition("=")[::2] for setting in settings or []))
+        options = FileOptions.model_validate(dict(setting.partition("=")[::2] for setting in settings or []))
     except ValidationError as error:
         problem = error.errors()[0]
         message = problem["msg"].removeprefix("Value error, ")

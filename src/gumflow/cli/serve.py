@@ -6,8 +6,8 @@ from typing import Annotated
 import typer
 
 from gumflow.cli.console import ModelName, say, set_up_logging
-from gumflow.cli.listening import serve_until_stopped
 from gumflow.errors import InputError
+from gumflow.servers.listening import LOOPBACK, serve_until_stopped
 
 _SHORTEST_TOKEN = 16
 
@@ -19,7 +19,7 @@ def serve(
 ) -> None:
     """Measure over HTTP, by MLflow's scoring protocol, and record every result."""
     set_up_logging()
-    from gumflow.audit.service import LOOPBACK, MAX_BYTES, Service
+    from gumflow.servers.service import MAX_BYTES, Service
 
     token = os.environ.get("GUMFLOW_TOKEN")
     if host not in LOOPBACK and len(token or "") < _SHORTEST_TOKEN:

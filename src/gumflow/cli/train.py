@@ -41,8 +41,8 @@ def train(
 
 
 def run_training(plan: Path, overrides: list[str], verbose: bool) -> "Training":
-    from gumflow.cli.orchestration import prefect_server
     from gumflow.plan import load_plan
+    from gumflow.servers.orchestration import prefect_server
 
     load_plan(plan, overrides)  # a slip in the plan should not have to wait for the server
     with prefect_server(verbose):

@@ -1,19 +1,11 @@
 """`gumflow up`: Prefect, MLflow and the plans' deployments, until Ctrl-C."""
 
-import os
-import signal
-import subprocess
-import sys
-import time
-from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from gumflow import locations
 from gumflow.cli.console import say, set_up_logging
-from gumflow.errors import GumflowError, InputError
 
 _Port = Annotated[int, typer.Option(min=0, max=65535, help="0 takes any free port.")]
 
@@ -27,67 +19,9 @@ def up(
 ) -> None:
     """Run Prefect and MLflow with their UIs, and each plan's deployments and schedules."""
     set_up_logging()
-    from filelock import Timeout
-
-    from gumflow.cli.orchestration import up_lock
     from gumflow.plan.loading import load_plan, plans_in
+    from gumflow.servers.up import run_until_stopped
 
     files = [plan.resolve() for plan in plans_in(plans or [])]
     names = [load_plan(plan).name for plan in files]
-    signal.signal(signal.SIGTERM, lambda *_: sys.exit())
-    with suppress(KeyboardInterrupt), ExitStack() as stack:
-        try:
-            stack.enter_context(up_lock())
-        except Timeout:
-            raise InputError(f"`gumflow up` is running on {locations.store_folder()} already.") from None
-        children = _start(stack, files, prefect_port, mlflow_port)
-        say(f"Deployed: {', '.join(names) or 'no plan'}. Ctrl-C ends everything.")
-        while all(process.poll() is None for process in children.values()):
-            time.sleep(1)
-        ended = next(name for name, process in children.items() if process.poll() is not None)
-        raise GumflowError(f"The {ended} has ended by itself. Its log is in {locations.store_folder() / 'prefect'}.")
-
-
-def _start(
-    stack: ExitStack, plans: list[Path], prefect_port: int, mlflow_port: int
-) -> dict[str, subprocess.Popen[bytes]]:
-    from gumflow.cli import orchestration
-    from gumflow.cli.children import child, first_line
-
-    folder, children = orchestration.state_folder(), {}
-    os.environ["GUMFLOW_STORE"] = str(locations.store_folder())  # flow runs start in other folders
-    say("Starting ...")
-    origin = None
-    if os.environ.get("PREFECT_API_URL"):
-        orchestration.require_named_server()
-    else:
-        server = orchestration.own_server(prefect_port, "full", PREFECT_UI_STATIC_DIRECTORY=str(folder / "ui"))
-        origin, children["Prefect server"] = stack.enter_context(server)
-
-    from gumflow.audit.store import open_store
-
-    if open_store(create=True).is_local:
-        children["MLflow UI"] = stack.enter_context(
-            child("gumflow.cli.mlflow_server", [str(mlflow_port)], {}, folder / "mlflow.log")
-        )
-        address = first_line(children["MLflow UI"])
-        if not address:
-            raise InputError(f"Cannot start MLflow on port {mlflow_port}. Choose another with --mlflow-port.")
-        os.environ.setdefault("GUMFLOW_UI_URL", address)
-        say(f"MLflow, read-only:  {address}")
-    if origin:
-        orchestration.wait_for(f"{origin}/api/health", "prefect.log")
-        (folder / "up.url").write_text(origin)
-        stack.callback((folder / "up.url").unlink)
-        say(f"Prefect:            {origin}")
-    if plans:
-        children["runner of flows"] = stack.enter_context(
-            child("gumflow.cli.runner", list(map(str, plans)), {}, folder / "flows.log")
-        )
-        if (answer := first_line(children["runner of flows"])) != "ready":
-            raise (
-                InputError(answer)
-                if answer
-                else GumflowError(f"The flows could not be deployed. See {folder / 'flows.log'}.")
-            )
-    return children
+    run_until_stopped(files, names, prefect_port, mlflow_port, say)

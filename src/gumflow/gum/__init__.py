@@ -1,1 +1,1 @@
-"""The GUM's own numerics: conformity decisions and rounding."""
+"""The GUM's own numerics: distributions, budgets, conformity and rounding."""

@@ -12,7 +12,7 @@ ACCEPT, REJECT, INSPECT = range(3)
 
 
 @dataclass(frozen=True)
-class Evidence:
+class AgainstLimits:
     """What a result's distribution says about the limits. An absent limit is infinite."""
 
     lower_limit: float
@@ -29,34 +29,34 @@ class Evidence:
         return np.clip(1 - self.p_below - self.p_above, 0, 1)
 
 
-def _probability(evidence: Evidence, probability: float) -> tuple[Mask, Mask]:
+def _probability(result: AgainstLimits, probability: float) -> tuple[Mask, Mask]:
     """ISO 14253-1:2017."""
-    return evidence.p_conform >= probability, np.maximum(evidence.p_below, evidence.p_above) >= probability
+    return result.p_conform >= probability, np.maximum(result.p_below, result.p_above) >= probability
 
 
-def _guard_band(evidence: Evidence, probability: float) -> tuple[Mask, Mask]:
+def _guard_band(result: AgainstLimits, probability: float) -> tuple[Mask, Mask]:
     """ISO 14253-1:2013: the whole coverage interval lies inside the limits, or outside."""
-    low, high = evidence.lower_limit, evidence.upper_limit
+    low, high = result.lower_limit, result.upper_limit
     return (
-        (evidence.interval_low >= low) & (evidence.interval_high <= high),
-        (evidence.interval_high < low) | (evidence.interval_low > high),
+        (result.interval_low >= low) & (result.interval_high <= high),
+        (result.interval_high < low) | (result.interval_low > high),
     )
 
 
-def _simple(evidence: Evidence, probability: float) -> tuple[Mask, Mask]:
+def _simple(result: AgainstLimits, probability: float) -> tuple[Mask, Mask]:
     """Simple acceptance, JCGM 106 8.2: the value alone decides."""
-    low, high = evidence.lower_limit, evidence.upper_limit
-    return (evidence.value >= low) & (evidence.value <= high), (evidence.value < low) | (evidence.value > high)
+    low, high = result.lower_limit, result.upper_limit
+    return (result.value >= low) & (result.value <= high), (result.value < low) | (result.value > high)
 
 
-RULES: dict[str, Callable[[Evidence, float], tuple[Mask, Mask]]] = {
+RULES: dict[str, Callable[[AgainstLimits, float], tuple[Mask, Mask]]] = {
     "probability": _probability,
     "guard_band": _guard_band,
     "simple": _simple,
 }
 
 
-def decide(evidence: Evidence, rule: str, probability: float) -> Indices:
+def decide(result: AgainstLimits, rule: str, probability: float) -> Indices:
     """Each part's decision, as a position in DECISIONS. What is not proven either way is inspected."""
-    accept, reject = RULES[rule](evidence, probability)
+    accept, reject = RULES[rule](result, probability)
     return np.where(accept, ACCEPT, np.where(reject, REJECT, INSPECT))

@@ -11,23 +11,23 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from gumflow.arrays import Floats, Indices, Mask
-from gumflow.data.dataset import Dataset
-from gumflow.data.scheme import Scheme
-from gumflow.inference import assessment, gate
-from gumflow.inference.copies import find_copies
-from gumflow.inference.diagnostics import Diagnostics, diagnose
-from gumflow.inference.family import Pilot
-from gumflow.inference.folds import Folds, make_folds
-from gumflow.inference.gross_errors import find_gross_errors
-from gumflow.inference.pilots import LEVELLED_FROM, fit_pilot, level_of
-from gumflow.inference.posterior import Trace, sample_posterior, settings_of
-from gumflow.inference.scores import Rules
-from gumflow.inference.selection import Trial, propose, try_out
+from gumflow.dataset.dataset import Dataset
+from gumflow.dataset.scheme import Scheme
+from gumflow.inference.families.family import Pilot
+from gumflow.inference.families.pilots import LEVELLED_FROM, fit_pilot, level_of
+from gumflow.inference.posterior.diagnostics import Diagnostics, diagnose
+from gumflow.inference.posterior.model import Trace, sample_posterior, settings_of
+from gumflow.inference.screening.copies import find_copies
+from gumflow.inference.screening.gross_errors import find_gross_errors
+from gumflow.inference.validation import assessment, gate
+from gumflow.inference.validation.folds import Folds, make_folds
+from gumflow.inference.validation.scores import Rules
+from gumflow.inference.validation.selection import Trial, propose, try_out
 from gumflow.instrument.calibration import Calibration
+from gumflow.instrument.channel import Channel
 from gumflow.instrument.design import Posterior
 from gumflow.instrument.domain import fit_domain
 from gumflow.instrument.encoding import fit_encoder
-from gumflow.instrument.gauge import Gauge
 from gumflow.instrument.inputs import Inputs
 from gumflow.instrument.regression import Regression
 from gumflow.plan import Measurand, Model, Plan
@@ -48,7 +48,7 @@ Progress = Callable[[str], None]
 class Propagated:
     """The gauge and the evidence for it. Rows are positions in the dataset."""
 
-    gauge: Gauge
+    channel: Channel
     trials: list[Trial]
     chosen: Trial
     trace: Trace
@@ -140,7 +140,7 @@ def _propagate(
     mean_errors = _mean_errors(y[screened], gross[screened], folds)
     drivers = assessment.drivers(regression, inputs[fitted], other)
     varying = [inputs.number_names[j] for j in regression.encoder.varying]
-    gauge = Gauge(
+    channel = Channel(
         measurand.model_copy(update={"unit": measurand.unit or dataset.units.get(measurand.column)}),
         plan.coverage,
         plan.decision,
@@ -154,8 +154,8 @@ def _propagate(
     )
     moments = regression.moments(some)
     metrics = chosen.scores | diagnostics.figures | assessment.baselines(y[validated][kept], mean_errors[kept])
-    metrics |= _in_use(gauge, chosen, calibration) | {
-        "scale": gauge.scale,
+    metrics |= _in_use(channel, chosen, calibration) | {
+        "scale": channel.scale,
         "pilot_to_posterior_u": transfer,
         "leave_one_out_level": level,
         "aleatoric_share": float(np.mean(moments.aleatoric / moments.variance)),
@@ -164,7 +164,7 @@ def _propagate(
         "copied_rows": float(len(copied_rows)),
     }
     return Propagated(
-        gauge,
+        channel,
         trials,
         chosen,
         trace,
@@ -230,14 +230,14 @@ def _domain_folds(count: int, ordered: bool, rng: np.random.Generator) -> Indice
     return stretches if ordered else rng.permutation(stretches)
 
 
-def _in_use(gauge: Gauge, trial: Trial, calibration: Calibration) -> dict[str, float]:
+def _in_use(channel: Channel, trial: Trial, calibration: Calibration) -> dict[str, float]:
     """The typical result, and the share of each decision, had the validation parts been measured."""
     value, u = trial.scored.predictions.value, trial.scored.predictions.u
-    distribution = calibration.distribution(value, u, gauge.regression.scale.log, gauge.u_reference)
-    low, high = distribution.interval(gauge.coverage)
-    p_conform, decisions = gauge.judge(distribution, value, low, high)
+    distribution = calibration.distribution(value, u, channel.regression.scale.log, channel.u_reference)
+    low, high = distribution.interval(channel.coverage)
+    p_conform, decisions = channel.judge(distribution, value, low, high)
     typical = {
-        "typical_u": float(np.median(np.hypot(calibration.scale * u, gauge.u_reference))),
+        "typical_u": float(np.median(np.hypot(calibration.scale * u, channel.u_reference))),
         "typical_expanded_u": float(np.median(high - low) / 2),
     }
     return typical if np.isnan(p_conform).all() else typical | assessment.decision_shares(decisions, p_conform)

@@ -1,11 +1,11 @@
-"""Whether two fits of one plan to one dataset are the same gauge."""
+"""Whether two fits of one plan to one dataset are the same model."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
 from gumflow.arrays import Floats
-from gumflow.instrument.gauge import Gauge
+from gumflow.instrument.channel import Channel
 from gumflow.instrument.inputs import Inputs
 
 _ADVI_DRAWS = 400
@@ -22,7 +22,7 @@ class Agreement:
     same_release: bool
 
 
-def compare(stored: Gauge, refit: Gauge, inputs: Inputs, effective_draws: float | None) -> Agreement:
+def compare(stored: Channel, refit: Channel, inputs: Inputs, effective_draws: float | None) -> Agreement:
     """Equivalent means within three Monte Carlo standard errors of the difference between two fits."""
     before, after = stored.regression.moments(inputs), refit.regression.moments(inputs)
     u_before, u_after = stored.scale * np.sqrt(before.variance), refit.scale * np.sqrt(after.variance)

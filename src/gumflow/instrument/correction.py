@@ -1,4 +1,4 @@
-"""What physical measurements since training add to a gauge's results."""
+"""What physical measurements since training add to a channel's results."""
 
 from dataclasses import dataclass
 from typing import Protocol

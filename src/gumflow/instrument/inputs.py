@@ -8,7 +8,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from gumflow.arrays import Floats, Indices, Mask
-from gumflow.data.schema import Schema
+from gumflow.dataset.schema import Schema
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,4 @@
-"""A trained model version: all its gauges, and what they say of parts."""
+"""A trained model version: a channel for each measurand, and what they say of parts."""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
@@ -6,14 +6,14 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from gumflow.data.parts import Parts
-from gumflow.data.schema import Schema
+from gumflow.dataset.parts import Parts
+from gumflow.dataset.schema import Schema
 from gumflow.gum.conformity import DECISIONS, INSPECT
+from gumflow.instrument.channel import NUMBERS, Channel
 from gumflow.instrument.correction import Feedback
-from gumflow.instrument.gauge import NUMBERS, Gauge
 from gumflow.instrument.inputs import Inputs
+from gumflow.instrument.inspection import REASONS, Cause, audit_sample
 from gumflow.instrument.regression import CHUNK
-from gumflow.instrument.sampling import REASONS, Cause, audit_sample
 from gumflow.instrument.tables import Results, cdf_table, chosen, text
 from gumflow.plan import Monitoring
 
@@ -26,7 +26,7 @@ class Instrument:
     name: str
     version: int
     schema: Schema
-    gauges: tuple[Gauge, ...]
+    channels: tuple[Channel, ...]
     monitoring: Monitoring = field(default_factory=Monitoring)
 
     @property
@@ -41,22 +41,22 @@ class Instrument:
 
         `first` is the number of parts that this version has measured before, which only feedback needs.
         """
-        count, each = len(parts.ids), len(self.gauges)
+        count, each = len(parts.ids), len(self.channels)
         numbers = np.empty((len(NUMBERS), count, each))
         decisions = np.empty((count, each), np.int8)
         objections: dict[tuple[int, int], str] = {}
         for rows, inputs in self._chunks(parts):
-            for at, gauge in enumerate(self.gauges):
-                own = feedback.get(gauge.measurand.column)
-                numbers[:, rows, at], decisions[rows, at] = gauge.read(inputs, own, first + rows.start)
-                objections |= {(rows.start + row, at): why for row, why in gauge.domain.objections(inputs).items()}
+            for at, channel in enumerate(self.channels):
+                own = feedback.get(channel.measurand.column)
+                numbers[:, rows, at], decisions[rows, at] = channel.read(inputs, own, first + rows.start)
+                objections |= {(rows.start + row, at): why for row, why in channel.domain.objections(inputs).items()}
         objections |= {(row, at): why for row, why in parts.problems.items() for at in range(each)}
 
         causes = (decisions == INSPECT) * np.int8(Cause.UNPROVEN)
-        causes[audit_sample(parts, self.name, self.gauges[0].rule.audit_share)] += np.int8(Cause.AUDIT)
-        for at, gauge in enumerate(self.gauges):
-            own = feedback.get(gauge.measurand.column)
-            causes[:, at] += np.int8(Cause.REFUSED * bool(gauge.refusals) + Cause.INVALID * bool(own and own.invalid))
+        causes[audit_sample(parts, self.name, self.channels[0].rule.audit_share)] += np.int8(Cause.AUDIT)
+        for at, channel in enumerate(self.channels):
+            own = feedback.get(channel.measurand.column)
+            causes[:, at] += np.int8(Cause.REFUSED * bool(channel.refusals) + Cause.INVALID * bool(own and own.invalid))
         reasons, in_domain = REASONS[causes], np.ones((count, each), bool)
         for cell, why in objections.items():
             in_domain[cell], reasons[cell] = False, "; ".join(filter(None, [why, reasons[cell]]))
@@ -65,8 +65,8 @@ class Instrument:
         which = np.arange(count * each) % each
         texts = {
             "part_id": text(np.repeat(parts.ids, each)),
-            "measurand": chosen([gauge.measurand.column for gauge in self.gauges], which),
-            "unit": chosen([gauge.measurand.unit or "" for gauge in self.gauges], which),
+            "measurand": chosen([channel.measurand.column for channel in self.channels], which),
+            "unit": chosen([channel.measurand.unit or "" for channel in self.channels], which),
             "model": chosen([self.label] * each, which),
             "decision": chosen([*DECISIONS, ""], decisions.ravel()),
             "reason": text(reasons.ravel()),
@@ -75,12 +75,14 @@ class Instrument:
 
     def cdf(self, parts: Parts, feedback: Mapping[str, Feedback] = {}, first: int = 0) -> pd.DataFrame:
         """Each part's distribution function: the `value` at each of CDF_PROBABILITIES."""
-        values = np.empty((len(parts.ids), len(self.gauges), len(CDF_PROBABILITIES)))
+        values = np.empty((len(parts.ids), len(self.channels), len(CDF_PROBABILITIES)))
         for rows, inputs in self._chunks(parts):
-            for column, gauge in enumerate(self.gauges):
-                distribution = gauge.distribution(inputs, feedback.get(gauge.measurand.column), first + rows.start)[2]
+            for column, channel in enumerate(self.channels):
+                distribution = channel.distribution(inputs, feedback.get(channel.measurand.column), first + rows.start)[
+                    2
+                ]
                 values[rows, column] = np.column_stack([distribution.quantile(p) for p in CDF_PROBABILITIES])
-        return cdf_table(parts.ids, [gauge.measurand.column for gauge in self.gauges], CDF_PROBABILITIES, values)
+        return cdf_table(parts.ids, [channel.measurand.column for channel in self.channels], CDF_PROBABILITIES, values)
 
     def _chunks(self, parts: Parts) -> Iterator[tuple[slice, Inputs]]:
         step = 32 * CHUNK

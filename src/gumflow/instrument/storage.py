@@ -9,38 +9,12 @@ import h5netcdf
 import numpy as np
 from pydantic import BaseModel
 
-from gumflow.data.schema import Schema
 from gumflow.errors import InputError
-from gumflow.instrument.basis import Basis, BasisPosterior, MeanBasis, NoiseBasis
-from gumflow.instrument.calibration import Calibration
-from gumflow.instrument.domain import Cloud, Domain
-from gumflow.instrument.encoding import Encoder
-from gumflow.instrument.gauge import Gauge
 from gumflow.instrument.instrument import Instrument
-from gumflow.instrument.kernel import Effects, Interaction, Kernel
-from gumflow.instrument.neighbours import Neighbours
-from gumflow.instrument.network import Network, NetworkPosterior
-from gumflow.instrument.regression import Regression
-from gumflow.instrument.scale import Scale
-from gumflow.instrument.scatter import Scatter
-from gumflow.instrument.shape import Shape
-from gumflow.instrument.view import View
-from gumflow.plan import Decision, Measurand, Monitoring
+from gumflow.instrument.stored_names import BY_KIND, BY_NAME
 
 FORMAT = 1
 STRUCTURE, ARRAYS = "instrument.json", "instrument.nc"
-
-# The names of these classes and of their fields are the file format.
-_TYPES: dict[str, type] = {
-    kind.__name__: kind
-    for kinds in (
-        (Instrument, Schema, Gauge, Measurand, Decision, Monitoring, Calibration, Shape, Domain, Cloud),
-        (Regression, Encoder, Scatter, Scale, View),
-        (BasisPosterior, Basis, MeanBasis, NoiseBasis, Neighbours, Kernel, Effects, Interaction),
-        (NetworkPosterior, Network),
-    )
-    for kind in kinds
-}
 
 
 def save(instrument: Instrument, folder: Path) -> None:
@@ -85,11 +59,14 @@ def _encode(node: Any, path: str, arrays: dict[str, Any]) -> Any:
             arrays[path] = node
         return {"array": path, "dtype": node.dtype.name, "shape": node.shape}
     if isinstance(node, BaseModel):
-        return {"type": type(node).__name__, "fields": node.model_dump(mode="json")}
+        return {"type": BY_KIND[type(node)].name, "fields": node.model_dump(mode="json")}
     if dataclasses.is_dataclass(node):
-        names = [field.name for field in dataclasses.fields(node)]
-        fields = {name: _encode(getattr(node, name), f"{path}.{name}", arrays) for name in names}
-        return {"type": type(node).__name__, "fields": fields}
+        stored = BY_KIND[type(node)]
+        fields = {
+            name: _encode(getattr(node, attribute), f"{path}.{name}", arrays)
+            for name, attribute in stored.attributes.items()
+        }
+        return {"type": stored.name, "fields": fields}
     if isinstance(node, tuple):
         return [_encode(item, f"{path}.{index}", arrays) for index, item in enumerate(node)]
     return node
@@ -101,9 +78,9 @@ def _decode(node: Any, file: Any) -> Any:
     if not isinstance(node, dict):
         return node
     if "array" in node:
-        stored = file[node["array"]][...] if all(node["shape"]) else np.empty(node["shape"])
-        return np.ascontiguousarray(stored, node["dtype"])
-    kind = _TYPES[node["type"]]
-    if issubclass(kind, BaseModel):
-        return kind.model_validate(node["fields"])
-    return kind(**{name: _decode(field, file) for name, field in node["fields"].items()})
+        array = file[node["array"]][...] if all(node["shape"]) else np.empty(node["shape"])
+        return np.ascontiguousarray(array, node["dtype"])
+    stored = BY_NAME[node["type"]]
+    if issubclass(stored.kind, BaseModel):
+        return stored.kind.model_validate(node["fields"])
+    return stored.kind(**{stored.attributes[name]: _decode(field, file) for name, field in node["fields"].items()})

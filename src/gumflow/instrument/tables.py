@@ -11,8 +11,8 @@ import pyarrow as pa
 from pandas.api.internals import create_dataframe_from_blocks
 
 from gumflow.arrays import Floats, Mask
-from gumflow.data.labels import text_array
-from gumflow.instrument.gauge import NUMBERS
+from gumflow.files.cells.labels import text_array
+from gumflow.instrument.channel import NUMBERS
 
 COLUMNS = pd.Index(["part_id", "measurand", "unit", "model", *NUMBERS, "decision", "in_domain", "reason"])
 

@@ -1,4 +1,4 @@
-"""The state of one gauge in service, as a function of the physical measurements since its training."""
+"""The state of one channel in service, as a function of the physical measurements since its training."""
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
@@ -9,9 +9,9 @@ from scipy.special import ndtri
 
 from gumflow.arrays import Floats
 from gumflow.instrument.calibration import Calibration
+from gumflow.instrument.channel import Channel
 from gumflow.instrument.correction import Correction
-from gumflow.instrument.gauge import Gauge
-from gumflow.instrument.sampling import is_unbiased
+from gumflow.instrument.inspection import is_unbiased
 from gumflow.monitoring.sequential import Tests
 from gumflow.monitoring.tracker import Tracker, start_tracker
 
@@ -32,7 +32,7 @@ class Reading:
     held: bool  # by the interval that was given at the time
 
     @classmethod
-    def of(cls, gauge: Gauge, result: Any, numbers: Floats, position: int, physical: float) -> Self:
+    def of(cls, channel: Channel, result: Any, numbers: Floats, position: int, physical: float) -> Self:
         """From a row of the result table, and that part's numeric inputs."""
         value = result.value - result.bias_correction
         return cls(
@@ -40,8 +40,8 @@ class Reading:
             position,
             physical,
             value,
-            float(gauge.scale * np.hypot(result.u_aleatoric, result.u_epistemic)),
-            _features(gauge, numbers[None], np.array([value]))[0].tolist(),
+            float(channel.scale * np.hypot(result.u_aleatoric, result.u_epistemic)),
+            _features(channel, numbers[None], np.array([value]))[0].tolist(),
             is_unbiased(result.reason, bool(result.in_domain)),
             bool(result.interval_low <= physical <= result.interval_high),
         )
@@ -49,13 +49,13 @@ class Reading:
 
 @dataclass(frozen=True)
 class State:
-    gauge: Gauge
+    channel: Channel
     tracker: Tracker
     tests: Tests
 
     @classmethod
-    def fresh(cls, gauge: Gauge) -> Self:
-        return cls(gauge, start_tracker(1 + len(gauge.drivers[:FOLLOWED_INPUTS])), Tests())
+    def fresh(cls, channel: Channel) -> Self:
+        return cls(channel, start_tracker(1 + len(channel.drivers[:FOLLOWED_INPUTS])), Tests())
 
     @property
     def invalid(self) -> bool:
@@ -63,22 +63,22 @@ class State:
 
     def correction(self, numbers: Floats, value: Floats, first: int) -> Correction:
         mean, variance = self.tracker.predict(
-            _features(self.gauge, numbers, value), first + np.arange(len(value), dtype=float)
+            _features(self.channel, numbers, value), first + np.arange(len(value), dtype=float)
         )
         bias, u_drift = self._unit * mean, self._unit * np.sqrt(variance)
-        if self.gauge.regression.scale.log:
+        if self.channel.regression.scale.log:
             bias, u_drift = value * np.expm1(bias), value * np.exp(bias) * u_drift
         return Correction(bias, u_drift, self.tracker.scale)
 
     def summary(self, position: int) -> dict[str, Any]:
         """The correction of an average part at this position."""
-        encoder, scale = self.gauge.regression.encoder, self.gauge.regression.scale
+        encoder, scale = self.channel.regression.encoder, self.channel.regression.scale
         numbers = np.full((1, encoder.varying.max(initial=-1) + 1), np.nan)
         correction = self.correction(numbers, np.array([np.exp(scale.centre) if scale.log else scale.centre]), position)
         return {
             "bias_correction": float(correction.bias[0]),
             "u_drift": float(correction.u_drift[0]),
-            "scale": self.gauge.scale * correction.scale,
+            "scale": self.channel.scale * correction.scale,
             "audited": self.tests.audited,
             "invalid": self.invalid,
         }
@@ -88,9 +88,9 @@ class State:
 
         The uncertainty is that of the normal distribution with the same coverage interval.
         """
-        level = (1 + self.gauge.coverage) / 2
-        u = reading.u * (self.gauge.calibration or Calibration()).shape.quantile(level) / ndtri(level)
-        if not self.gauge.regression.scale.log:
+        level = (1 + self.channel.coverage) / 2
+        u = reading.u * (self.channel.calibration or Calibration()).shape.quantile(level) / ndtri(level)
+        if not self.channel.regression.scale.log:
             return (reading.physical - reading.value) / self._unit, u / self._unit
         variance = np.log1p((u / reading.value) ** 2)
         error = np.log(max(reading.physical / reading.value, 1e-9)) + variance / 2
@@ -98,40 +98,40 @@ class State:
 
     def after(self, reading: Reading, false_alarm: float) -> "State":
         """Every reading corrects the results. Only the unbiased ones judge them."""
-        (error, u), coverage = self.error_of(reading), self.gauge.coverage
+        (error, u), coverage = self.error_of(reading), self.channel.coverage
         observation = (np.array(reading.features), reading.position, error, u)
         tracker = self.tracker.update(*observation)
         if not reading.unbiased:
             return replace(self, tracker=tracker)
         missed = bool(abs(self.tracker.surprise(*observation)) > ndtri((1 + coverage) / 2))
         return State(
-            self.gauge, tracker.trimmed(missed, coverage), self.tests.update(error / u, missed, coverage, false_alarm)
+            self.channel, tracker.trimmed(missed, coverage), self.tests.update(error / u, missed, coverage, false_alarm)
         )
 
     def after_event(self, position: int) -> "State":
-        return State(self.gauge, self.tracker.reopened(position), Tests())
+        return State(self.channel, self.tracker.reopened(position), Tests())
 
     @property
     def _unit(self) -> float:
-        scale = self.gauge.regression.scale
-        return self.gauge.typical_u / (float(np.exp(scale.centre)) if scale.log else 1)
+        scale = self.channel.regression.scale
+        return self.channel.typical_u / (float(np.exp(scale.centre)) if scale.log else 1)
 
 
 def follow(
-    gauge: Gauge, readings: Iterable[Reading], events: Iterable[int], false_alarm: float
+    channel: Channel, readings: Iterable[Reading], events: Iterable[int], false_alarm: float
 ) -> Iterator[tuple[Reading | int, State]]:
     """The state after each reading and event, in the order of the parts, whatever order they arrived in."""
     steps: list[Reading | int] = [*events, *readings]
-    state = State.fresh(gauge)
+    state = State.fresh(channel)
     for step in sorted(steps, key=lambda step: (step, "") if isinstance(step, int) else (step.position, step.part_id)):
         state = state.after_event(step) if isinstance(step, int) else state.after(step, false_alarm)
         yield step, state
 
 
-def _features(gauge: Gauge, numbers: Floats, value: Floats) -> Floats:
+def _features(channel: Channel, numbers: Floats, value: Floats) -> Floats:
     """The value and the main inputs, standardised and bounded. A missing input counts as average."""
-    encoder, followed = gauge.regression.encoder, gauge.drivers[:FOLLOWED_INPUTS]
+    encoder, followed = channel.regression.encoder, channel.drivers[:FOLLOWED_INPUTS]
     with np.errstate(over="ignore"):
         inputs = (numbers[:, encoder.varying[followed]] - encoder.centre[followed]) / encoder.spread[followed]
-    level = np.clip(gauge.regression.scale.standardise(value), -3, 3)
+    level = np.clip(channel.regression.scale.standardise(value), -3, 3)
     return np.column_stack([level, np.nan_to_num(np.clip(inputs, -3, 3)) / 3])

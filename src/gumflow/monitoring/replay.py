@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from gumflow.arrays import Floats, Mask
-from gumflow.data.parts import Parts
-from gumflow.instrument.gauge import Gauge
+from gumflow.dataset.parts import Parts
+from gumflow.instrument.channel import Channel
 from gumflow.instrument.inputs import Inputs
 from gumflow.instrument.instrument import Instrument
 from gumflow.monitoring.feedback import Reading, State
@@ -26,7 +26,11 @@ def replay(
     progress: Callable[[str], None],
 ) -> pd.DataFrame:
     """The result table with `actual` and `inspected`. With `every`, exactly those parts are revealed."""
-    count, each, numbers = (len(parts.ids), len(instrument.gauges), Inputs.of(parts.inputs, instrument.schema).numbers)
+    count, each, numbers = (
+        len(parts.ids),
+        len(instrument.channels),
+        Inputs.of(parts.inputs, instrument.schema).numbers,
+    )
     states: dict[str, State] = {}
     inspected, tables, start = np.zeros((count, each), bool), [], 0
     while start < count:
@@ -41,25 +45,25 @@ def replay(
             last = int(wanted.any(axis=1).argmax())
             stop, inspected[start + last] = start + last + 1, wanted[last]
         tables.append(table.iloc[: (stop - start) * each])
-        for at, gauge in enumerate(instrument.gauges):
-            name = gauge.measurand.column
+        for at, channel in enumerate(instrument.channels):
+            name = channel.measurand.column
             if inspected[stop - 1, at] and np.isfinite(actual[name][stop - 1]):
                 reading = Reading.of(
-                    gauge, tables[-1].iloc[at - each], numbers[stop - 1], stop - 1, actual[name][stop - 1]
+                    channel, tables[-1].iloc[at - each], numbers[stop - 1], stop - 1, actual[name][stop - 1]
                 )
                 # A fixed rhythm ignores the result, so it is an audit sample whatever the reason says.
                 reading = replace(reading, unbiased=True) if every else reading
-                states[name] = (states.get(name) or State.fresh(gauge)).after(
+                states[name] = (states.get(name) or State.fresh(channel)).after(
                     reading, instrument.monitoring.false_alarm
                 )
         if stop * 5 // count > start * 5 // count:
             progress(f"replayed {stop:,} of {count:,} parts")
         start = stop
-    truth = np.column_stack([actual[gauge.measurand.column] for gauge in instrument.gauges])
+    truth = np.column_stack([actual[channel.measurand.column] for channel in instrument.channels])
     return pd.concat(tables, ignore_index=True).assign(actual=truth.ravel(), inspected=inspected.ravel())
 
 
-def assess(gauge: Gauge, table: pd.DataFrame, last_trained: float) -> dict[str, Any]:
+def assess(channel: Channel, table: pd.DataFrame, last_trained: float) -> dict[str, Any]:
     """What the model would have achieved, beside two plain ways to spend the same physical measurements."""
     inspected, known = table.inspected.to_numpy(), table.actual.notna().to_numpy()
     y, value, low, high = (
@@ -77,10 +81,10 @@ def assess(gauge: Gauge, table: pd.DataFrame, last_trained: float) -> dict[str, 
         "coverage": float(held.mean()),
         "coverage_over_time": [float(period.mean()) for period in np.array_split(held, min(_PERIODS, len(held)))],
         "rmse": float(np.sqrt(np.mean((y - value) ** 2))),
-        "interval_score": float(np.mean(high - low + 2 / (1 - gauge.coverage) * miss)),
+        "interval_score": float(np.mean(high - low + 2 / (1 - channel.coverage) * miss)),
         "rmse_of_last_value": float(np.sqrt(np.mean((y - last) ** 2))),
     }
-    lower, upper = gauge.measurand.limits
+    lower, upper = channel.measurand.limits
     if np.isinf(lower) and np.isinf(upper):
         return found
 

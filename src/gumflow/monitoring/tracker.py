@@ -23,7 +23,7 @@ _TRIM_STEP = 0.06
 OUTLYING = 4.0
 """A reading this many standard uncertainties off is believed only when the next one agrees."""
 SCALE_RANGE = (0.25, 2.0)
-"""Beyond this factor on u, the gauge is no longer the one that was documented."""
+"""Beyond this factor on u, the model is no longer the one that was documented."""
 
 
 @dataclass(frozen=True)

@@ -39,7 +39,7 @@ def on_inputs(changes: list[Change], parts: int, unfamiliar: float) -> list[Find
 
 def on_residuals(state: State, readings: list[Reading], false_alarm: float) -> list[Finding]:
     """`readings` are those since the last declared event."""
-    name, tests, coverage = state.gauge.measurand.column, state.tests, state.gauge.coverage
+    name, tests, coverage = state.channel.measurand.column, state.tests, state.channel.coverage
     held = f"the corrected intervals held {tests.audited - tests.misses:,} of {tests.audited:,} audited parts"
     if tests.invalid:
         return [
@@ -76,7 +76,7 @@ def on_residuals(state: State, readings: list[Reading], false_alarm: float) -> l
             )
         )
     if tests.audited < FEWEST_AUDITED:
-        advice = "" if state.gauge.rule.audit_share else " Set decision.audit_share in the plan."
+        advice = "" if state.channel.rule.audit_share else " Set decision.audit_share in the plan."
         words = (
             f"{name}: too little data to judge the intervals: {tests.audited} parts were audited, "
             f"and {FEWEST_AUDITED} are needed."

@@ -31,7 +31,7 @@ Feature = Literal["mean", "sd", "min", "max", "integral", "slope"]
 EVERY_COLUMN = "*"
 
 
-class Reading(Section):
+class FileOptions(Section):
     """How a file is read. What is not given is detected."""
 
     encoding: str | None = None
@@ -64,12 +64,12 @@ class Reading(Section):
         except (KeyError, ValueError, OSError):
             raise ValueError(f"unknown time zone {name!r}. Examples: UTC, Europe/Berlin.") from None
 
-    def reading(self) -> "Reading":
+    def file_options(self) -> "FileOptions":
         """The reading options alone, without the path or query of a section that extends them."""
-        return Reading(**{key: getattr(self, key) for key in Reading.model_fields})
+        return FileOptions(**{key: getattr(self, key) for key in FileOptions.model_fields})
 
 
-class Source(Reading):
+class Source(FileOptions):
     path: PlanPath | None = None
     sql: str | None = None
     url_env: str | None = None
@@ -88,7 +88,7 @@ class Source(Reading):
         return self
 
 
-class TraceOptions(Reading):
+class TraceOptions(FileOptions):
     """How traces are read and reduced. A model keeps these, so they hold no path."""
 
     time: str

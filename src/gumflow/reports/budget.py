@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from gumflow.budgeting import documentation
 from gumflow.budgeting.documentation import METHODS
 from gumflow.budgeting.propagation import Evaluation, Output
-from gumflow.gum.physical.result import PROBABILITIES
+from gumflow.gum.budgets.result import PROBABILITIES
 from gumflow.reports.canvas import BLUE, GREEN, GREY, ORANGE, png
 from gumflow.reports.pages import render
 

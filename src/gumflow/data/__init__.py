@@ -1,1 +1,0 @@
-"""From users' files to one table of parts, and from results back to files."""

@@ -1,0 +1,1 @@
+"""From tables to parts: joining, traces, roles, schema and hash."""

@@ -1,0 +1,224 @@
+"""The data that a model is trained on: its snapshot, inputs, measurands and hash."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gumflow.dataset.features import PART, feature_units, trace_features
+from gumflow.dataset.misleading import Suspicion, false_zeros
+from gumflow.dataset.roles import Roles, assign_roles, is_measured, kind_of, uninformative
+from gumflow.dataset.schema import Input, Lag, Schema, TraceSchema
+from gumflow.dataset.sources import Joined, join_sources
+from gumflow.dataset.traces import read_traces, tidy, trace_schema
+from gumflow.errors import InputError, listing
+from gumflow.files.cells.labels import categories
+from gumflow.files.cells.numbers import split_numbers
+from gumflow.files.cells.units import same_unit
+from gumflow.files.fingerprint import content_hash
+from gumflow.files.names import fold
+from gumflow.files.table import Exclusion, locate
+from gumflow.plan import Plan
+
+__all__ = ["Dataset", "Exclusion", "dataset_from_snapshot", "load_dataset"]
+
+
+@dataclass(frozen=True)
+class Dataset:
+    parts: pd.DataFrame
+    """The snapshot: every column that was read, a row per part, oldest first if there is a time."""
+    traces: pd.DataFrame | None
+    schema: Schema
+    inputs: pd.DataFrame
+    """The columns of `schema.inputs`: float64 with NaN, or str with missing values for categories."""
+    part_ids: list[str]
+    measurands: dict[str, np.ndarray]
+    """NaN where a part was not measured physically."""
+    units: dict[str, str]
+    groups: np.ndarray | None
+    sha256: str
+    sources: list[dict[str, Any]] = field(default_factory=list)
+    exclusions: list[Exclusion] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    limits: dict[str, tuple[float | None, float | None]] = field(default_factory=dict)
+    """Specification limits of the measurands, where the files give them."""
+    suspects: dict[str, Suspicion] = field(default_factory=dict)
+    repeats: dict[str, str] = field(default_factory=dict)
+    """Part ids that a process source repeats, and where."""
+    trace_problems: dict[str, str] = field(default_factory=dict)
+    origins: dict[str, pd.DataFrame] = field(default_factory=dict)
+
+    def where(self, column: str, rows: Iterable[int]) -> str:
+        """Name cells for a message: by file and line, or by part where those are not known."""
+        rows = list(rows)
+        place = locate(self.origins[column], rows) if column in self.origins else ""
+        return place or f"parts {listing(self.part_ids[row] for row in rows)}"
+
+
+def load_dataset(plan: Plan) -> Dataset:
+    """Read a plan's data. Data that is readable but bad is returned, for the suite to reject."""
+    names = [measurand.column for measurand in plan.measurands]
+    joined = join_sources(plan.data, names)
+    joined.table.require_certain(names)
+    joined, traces, trace_spec = _with_traces(joined, plan)
+    table = joined.table
+    measurands = {name: _numbers(table.frame, name) for name in names}
+    roles = assign_roles(joined, plan.data, measurands)
+    schema = _schema(joined, plan, roles, trace_spec)
+    table.require_certain(column.name for column in schema.columns)
+    features, problems = _features(table.frame, traces, schema)
+    schema, unused = _with_features(schema, features, plan, is_measured(measurands, len(table.frame)))
+    left_out = roles.left_out | {
+        name: f"{suspicion.reason}; to use it, list it under data.keep"
+        for name, suspicion in roles.suspects.items()
+        if suspicion.certain
+    }
+    return replace(
+        _dataset(plan, table.frame, traces, schema, features, problems),
+        sources=table.records,
+        exclusions=table.exclusions + [Exclusion("column", name, 1, why) for name, why in (left_out | unused).items()],
+        notes=table.notes + _warnings(roles, measurands),
+        limits={name: table.limits[name] for name in names if name in table.limits},
+        suspects=roles.suspects,
+        repeats=joined.repeats,
+        origins=joined.origins,
+    )
+
+
+def dataset_from_snapshot(plan: Plan, parts: pd.DataFrame, traces: pd.DataFrame | None, schema: Schema) -> Dataset:
+    """The dataset of an earlier run, without its source files."""
+    return _dataset(plan, parts, traces, schema, *_features(parts, traces, schema))
+
+
+def _dataset(
+    plan: Plan,
+    parts: pd.DataFrame,
+    traces: pd.DataFrame | None,
+    schema: Schema,
+    features: pd.DataFrame,
+    trace_problems: dict[str, str],
+) -> Dataset:
+    columns: dict[str, Any] = dict(features.items())
+    for column in schema.columns:
+        is_number = column.kind == "number"
+        columns[column.name] = _numbers(parts, column.name) if is_number else categories(parts[column.name])
+    columns |= {lag.name: pd.Series(columns[lag.column]).shift(lag.steps) for lag in schema.lags}
+    has_ids = schema.part_id in parts
+    part_ids = parts[schema.part_id].tolist() if has_ids else [str(row + 1) for row in range(len(parts))]
+    group = plan.data.group
+    return Dataset(
+        parts=parts,
+        traces=traces,
+        schema=schema,
+        inputs=pd.DataFrame({name: columns[name] for name in schema.input_index}, index=parts.index),
+        part_ids=part_ids,
+        measurands={measurand.column: _numbers(parts, measurand.column) for measurand in plan.measurands},
+        units=schema.units,
+        groups=categories(parts[group]).fillna("").to_numpy(object) if group in parts else None,
+        sha256=content_hash(parts, traces),
+        trace_problems=trace_problems,
+    )
+
+
+def _numbers(parts: pd.DataFrame, name: str) -> np.ndarray:
+    return split_numbers(parts[name])[0] if name in parts else np.full(len(parts), np.nan)
+
+
+def _with_traces(joined: Joined, plan: Plan) -> tuple[Joined, pd.DataFrame | None, TraceSchema | None]:
+    """Read the traces, and leave out the parts that have none."""
+    options, table = plan.data.traces, joined.table
+    if options is not None and joined.part_id is None:
+        raise InputError("Traces need data.part_id (--part-id), to tell which part a trace belongs to.")
+    if options is None or joined.part_id is None or joined.part_id not in table.frame:
+        return joined, None, None
+    ids = table.frame[joined.part_id]
+    read = read_traces(options.path, options, joined.part_id, options.signals or [], plan.data.missing)
+    traces = tidy(read, ids, options.signals) if len(read.frame) else read
+    traced = ids.isin(traces.frame[PART].unique()).to_numpy()
+    if not traced.any():
+        raise InputError(
+            f"No trace belongs to a part: the traces are of {listing(read.frame[PART].unique(), 3)}, and "
+            f"the parts are {listing(ids, 3)}. Under data.traces, set `part_id` to their id column, or "
+            r"`id_pattern` to find the id in the file names, as in '(\d+)$'."
+        )
+    table = table.without(~traced, "the part has no trace")
+    table = replace(table, records=table.records + traces.records, exclusions=table.exclusions + traces.exclusions)
+    note = f"{traces.name}: {traced.sum():,} of {len(ids):,} parts have a trace."
+    table = replace(table, notes=[*table.notes, *traces.notes, note])
+    measured = min(np.isfinite(_numbers(table.frame, m.column)).sum() for m in plan.measurands)
+    return (joined.take(np.flatnonzero(traced), table), traces.frame, trace_schema(traces, options, int(measured)))
+
+
+def _schema(joined: Joined, plan: Plan, roles: Roles, traces: TraceSchema | None) -> Schema:
+    table, data = joined.table, plan.data
+    columns = {column.name: column for column in roles.inputs}
+    lags = [Lag(column=name, steps=n) for name in data.lags if name in table.frame for n in sorted({*data.lags[name]})]
+    for name in (lag.column for lag in lags if lag.column not in columns):
+        kind = kind_of(table.frame[name], name in data.categorical)
+        columns[name] = Input(name=name, kind=kind, unit=table.units.get(name))
+    units = {m.column: table.units[m.column] for m in plan.measurands if m.column in table.units}
+    for measurand in plan.measurands:
+        if not same_unit(measurand.unit, units.get(measurand.column)):
+            raise InputError(
+                f"The plan gives {measurand.column!r} in {measurand.unit}, and the data in "
+                f"{units[measurand.column]}. Values are never converted: use the unit of the data."
+            )
+    folded = set(map(fold, columns))
+    return Schema(
+        part_id=joined.part_id,
+        time=joined.time,
+        clock=joined.clock,
+        inputs=roles.inputs + [columns[lag.column].model_copy(update={"name": lag.name}) for lag in lags],
+        columns=list(columns.values()),
+        lags=lags,
+        traces=traces,
+        missing=data.missing,
+        dialects=joined.dialects,
+        units=units,
+        lookalikes=[name for name in table.frame if name not in columns and fold(name) in folded],
+        constants=roles.constants,
+    )
+
+
+def _features(parts: pd.DataFrame, traces: pd.DataFrame | None, schema: Schema) -> tuple[pd.DataFrame, dict[str, str]]:
+    if traces is None or schema.traces is None:
+        return pd.DataFrame(index=parts.index), {}
+    features = trace_features(traces, schema.traces)
+    return features.values.reindex(parts[schema.part_id]).reset_index(drop=True), features.problems
+
+
+def _with_features(
+    schema: Schema, features: pd.DataFrame, plan: Plan, measured: np.ndarray
+) -> tuple[Schema, dict[str, str]]:
+    """Add the trace features to the inputs. Also returns those that are left out, with the reason."""
+    if schema.traces is None:
+        return schema, {}
+    unused = {
+        name: reason
+        for name, column in features.items()
+        if (reason := "listed under data.ignore" if name in plan.data.ignore else uninformative(column, measured))
+    }
+    names = [name for name in features if name not in unused]
+    if taken := set(names) & {column.name for column in schema.columns}:
+        raise InputError(f"{listing(map(repr, taken))} is both a column and a trace feature. Rename the column.")
+    units = feature_units(schema.traces, names)
+    inputs = schema.inputs + [Input(name=name, kind="number", unit=units.get(name)) for name in names]
+    return schema.model_copy(update={"inputs": inputs}), unused
+
+
+def _warnings(roles: Roles, measurands: dict[str, np.ndarray]) -> list[str]:
+    notes = [
+        f"Column {name!r} is left out: {suspicion.reason}. To use it, list it under data.keep."
+        if suspicion.certain
+        else f"Check the input {name!r}: it {suspicion.reason}. List it under data.ignore or data.keep."
+        for name, suspicion in roles.suspects.items()
+    ]
+    for name, values in measurands.items():
+        if zeros := false_zeros(values):
+            notes.append(
+                f"{name!r} is exactly 0 for {zeros:,} parts, far from its other values. If that means "
+                "'not measured', list 0 for this column under data.missing."
+            )
+    return notes

@@ -1,0 +1,63 @@
+"""A dataset with more or fewer parts than its sources hold: for retraining, and for replaying history."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from gumflow.dataset.dataset import Dataset
+from gumflow.files.fingerprint import content_hash
+
+PART = "(part id)"
+
+
+def new_in_ledger(dataset: Dataset, values: pd.DataFrame, inputs: pd.DataFrame) -> pd.DataFrame:
+    """A row for each recorded part that adds something: its id, inputs and measurands.
+
+    `values` has part_id, measurand and value; `inputs` is indexed by part id, oldest first.
+    A value that the sources hold is theirs to give.
+    """
+    names, columns = list(dataset.measurands), list(dataset.inputs.columns)
+    wide = values.pivot(index="part_id", columns="measurand", values="value").reindex(columns=names).astype(float)
+    ids = pd.Index(dataset.part_ids if dataset.schema.part_id else [], dtype="str")
+    if dataset.schema.part_id:
+        wide = wide.mask(pd.DataFrame(dataset.measurands, ids).reindex(wide.index).notna())
+    # Inputs that were recorded for a model of other inputs are of no use.
+    usable = inputs.index if set(columns) <= set(inputs.columns) else inputs.index[:0]
+    wide = wide.reindex(ids.append(usable.astype("str")).unique()).dropna(how="all")
+    own = inputs.reindex(index=wide.index, columns=columns).astype(dataset.inputs.dtypes)
+    return pd.concat([own, wide], axis=1).rename_axis(index=PART, columns=None).reset_index().astype({PART: "str"})
+
+
+def with_recorded(dataset: Dataset, recorded: pd.DataFrame | None) -> Dataset:
+    """Fill in the values of known parts, and append the others as the newest."""
+    if recorded is None or recorded.empty:
+        return dataset
+    rows = pd.Index(dataset.part_ids if dataset.schema.part_id else []).get_indexer(recorded[PART])
+    added = recorded[rows < 0]
+    rows[rows < 0] = len(dataset.part_ids) + np.arange(len(added))
+    measurands = {name: np.append(values, np.full(len(added), np.nan)) for name, values in dataset.measurands.items()}
+    for name, values in measurands.items():
+        values[rows] = np.where(recorded[name].isna(), values[rows], recorded[name])
+    # The ledger knows no lots, so the added parts are split into a few consecutive ones.
+    lots = [f"(recorded {row * 5 // len(added)})" for row in range(len(added))]
+    return replace(
+        dataset,
+        inputs=pd.concat([dataset.inputs, added[dataset.inputs.columns]], ignore_index=True),
+        part_ids=[*dataset.part_ids, *added[PART]],
+        measurands=measurands,
+        groups=None if dataset.groups is None else np.array([*dataset.groups, *lots], object),
+        sha256=content_hash(dataset.parts, dataset.traces, recorded),
+        notes=[*dataset.notes, f"The ledger adds the physical values of {len(recorded):,} recorded parts."],
+    )
+
+
+def first_parts(dataset: Dataset, count: int) -> Dataset:
+    """The dataset as it was when only `count` parts had been measured physically."""
+    return replace(
+        dataset,
+        inputs=dataset.inputs.iloc[:count],
+        part_ids=dataset.part_ids[:count],
+        measurands={name: values[:count] for name, values in dataset.measurands.items()},
+        groups=None if dataset.groups is None else dataset.groups[:count],
+    )

@@ -1,0 +1,120 @@
+"""Decide which columns are a model's inputs, and of which kind."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+
+from gumflow.dataset.misleading import Suspicion, suspect_category, suspect_number
+from gumflow.dataset.schema import Input
+from gumflow.dataset.sources import Joined
+from gumflow.errors import InputError
+from gumflow.files.cells.labels import category
+from gumflow.files.cells.numbers import is_numeric, split_numbers
+from gumflow.files.cells.times import is_time
+from gumflow.plan.data import Data
+
+IGNORED = "listed under data.ignore"
+_MOST_CODES = 20
+
+
+@dataclass(frozen=True)
+class Roles:
+    inputs: list[Input] = field(default_factory=list)
+    left_out: dict[str, str] = field(default_factory=dict)
+    """Columns that cannot be inputs or that the plan excludes, and why."""
+    suspects: dict[str, Suspicion] = field(default_factory=dict)
+    """Columns that may mislead. The plan can keep them."""
+    constants: dict[str, float | str] = field(default_factory=dict)
+
+
+def assign_roles(joined: Joined, data: Data, measurands: Mapping[str, np.ndarray]) -> Roles:
+    table, roles = joined.table, Roles()
+    chosen = {*data.keep, *(data.inputs or [])}
+    for name in [*chosen, *data.lags]:
+        if name in measurands:
+            raise InputError(f"{name!r} is a measurand. It is not known for a new part, so it cannot be an input.")
+    measured = is_measured(measurands, len(table.frame))
+    doubtful = []
+    for name, column in table.frame.items():
+        if name in measurands or name in (joined.part_id, joined.time, joined.clock):
+            continue
+        if reason := _ruled_out(name, column, data, chosen, measured):
+            roles.left_out[name] = reason
+            if reason.startswith("constant") and name not in joined.measured_with and not is_time(column):
+                cell = column[measured if column[measured].count() else slice(None)].dropna().iloc[0]
+                roles.constants[name] = float(cell) if column.dtype == float else str(category(cell))
+            continue
+        candidate = Input(name=name, kind=kind_of(column, name in data.categorical), unit=table.units.get(name))
+        if name not in chosen and (suspicion := _suspicion(candidate, joined, data, measurands)):
+            roles.suspects[name] = suspicion
+            if suspicion.certain:
+                doubtful.append(candidate)
+                continue
+        roles.inputs.append(candidate)
+    if not roles.inputs and data.traces is None:
+        # A lone input that tracks the measurand, or was stepped through in a trial, is the point of the data.
+        for candidate in doubtful:
+            if candidate.kind == "number" and candidate.name not in joined.measured_with:
+                roles.suspects[candidate.name] = Suspicion(roles.suspects[candidate.name].reason, False)
+                roles.inputs.append(candidate)
+    return roles
+
+
+def is_measured(measurands: Mapping[str, np.ndarray], parts: int) -> np.ndarray:
+    """The parts that a model learns from; all, while there are too few of those to judge a column by."""
+    measured = np.any([~np.isnan(values) for values in measurands.values()], axis=0)
+    return np.asarray(measured) if measured.sum() >= 10 else np.ones(parts, bool)
+
+
+def kind_of(column: pd.Series, categorical: bool) -> Literal["number", "category"]:
+    if categorical or not is_numeric(column):
+        return "category"
+    # A few whole numbers with leading zeros, such as the cavities 01 to 08, are names.
+    is_code = column.dtype == "str" and column.dropna().str.isdecimal().all()
+    return "category" if is_code and column.nunique() <= _MOST_CODES else "number"
+
+
+def uninformative(column: pd.Series, measured: np.ndarray) -> str | None:
+    """Why a model can learn nothing from a column, if so."""
+    for filled, among in ((column.dropna(), ""), (column[measured].dropna(), " among the measured parts")):
+        if filled.empty:
+            return f"empty{among}"
+        if column.dtype == float:
+            is_constant = filled.max() <= float(filled.min()) + 1e-13 * abs(float(filled.min())) < np.inf
+        else:
+            is_constant = filled.nunique() == 1
+        if is_constant:
+            return f"constant{among}"
+    return None
+
+
+def _ruled_out(name: str, column: pd.Series, data: Data, chosen: set[str], measured: np.ndarray) -> str | None:
+    if name in data.ignore:
+        return IGNORED
+    if name == data.group and name not in chosen:
+        return "names the groups for validation"
+    if data.inputs is not None and name not in chosen:
+        return "not listed under data.inputs"
+    if name in chosen and not column.count():
+        return None  # The checks refuse it, which a column that the plan asks for deserves.
+    if is_time(column) and name not in data.categorical:
+        return "a date or time"
+    return uninformative(column, measured)
+
+
+def _suspicion(candidate: Input, joined: Joined, data: Data, measurands: Mapping[str, np.ndarray]) -> Suspicion | None:
+    name, column = candidate.name, joined.table.frame[candidate.name]
+    if name in joined.measured_with:
+        return Suspicion(f"comes with the measurements in {joined.measured_with[name]}", True)
+    if name in data.categorical or name in data.lags:
+        return None
+    if name in joined.table.doubts and column.str.fullmatch(r"[+-]?[\d.,]+").mean() > 0.5:
+        return None  # Numbers that can be read in two ways: using them raises the question.
+    if candidate.kind == "category":
+        return suspect_category(column)
+    has_limits = Suspicion("has specification limits, so it may be measured on the part too", False)
+    found = suspect_number(name, split_numbers(column)[0], measurands)
+    return found or (has_limits if name in joined.table.limits else None)

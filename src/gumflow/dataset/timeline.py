@@ -1,0 +1,96 @@
+"""When each part was made, and the order that follows."""
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from gumflow.errors import InputError
+from gumflow.files.cells import times
+from gumflow.files.names import find_name
+from gumflow.files.table import Table
+
+
+def date_columns(table: Table) -> list[str]:
+    return [name for name, column in table.frame.items() if times.is_time(column) and not times.is_clock(column)]
+
+
+def date_and_clock(table: Table, time: str, clock: str | None = None) -> tuple[str, str | None]:
+    """The columns that make up a time. Naming the date or the clock finds the other beside it."""
+    if clock is not None or time not in table.frame:
+        return time, clock
+    names = list(table.frame.columns)
+    at = names.index(time)
+    beside = names[at + 1 : at + 2] + names[max(at - 1, 0) : at]
+    if times.is_clock(table.frame[time]):
+        return next(((name, time) for name in beside if name in date_columns(table)), (time, None))
+    column = table.frame[time]
+    if column.dtype.kind == "M" and (column.dropna() == column.dropna().dt.normalize()).all():
+        for name in beside:
+            if times.is_clock(table.frame[name]) and not lacks_times(table.frame[name]):
+                return time, name
+    return time, None
+
+
+def lacks_times(clock: pd.Series) -> bool:
+    """Logs write midnight where they know no time. Sorting by that would scramble the parts."""
+    return bool((clock == "00:00:00").mean() > 0.1)
+
+
+def with_time(table: Table, time: str, clock: str | None, timezone: str | None) -> Table:
+    """Make column `time` sortable: a full date and time, or a number such as a cycle count."""
+    table.require_certain([time])
+    column = table.frame[time]
+    # Whole numbers of that size may as well count cycles.
+    if column.dtype == float and times.are_excel_dates(column.to_numpy()) and (clock or (column % 1).any()):
+        column = times.from_excel(column)
+    elif column.dtype == "str":
+        if not column.dropna().str.isdecimal().all():
+            raise InputError(
+                f"{table.name}: the time column {time!r} holds {column.dropna().iloc[0]!r}. "
+                "data.time needs dates, such as 2024-01-31 08:00, or a number that grows with time."
+            )
+        column = column.astype(float)
+    if (clock := find_name(clock, table.frame.columns)) is not None:
+        since_midnight = times.parse_clock(pa.array(table.frame[clock].astype("str")))
+        if since_midnight is None or column.dtype.kind != "M":
+            raise InputError(f"{table.name}: {time!r} and {clock!r} are not a date and a time of day.")
+        column = column.dt.normalize() + since_midnight.fillna(pd.Timedelta(0))
+    if timezone is not None and column.dtype.kind == "M" and column.dt.tz is None:
+        column = _in_utc(table, column, timezone)
+    return table.with_column(time, column)
+
+
+def _in_utc(table: Table, local: pd.Series, timezone: str) -> pd.Series:
+    oldest_first = local[::-1] if _is_newest_first(local) else local
+    try:
+        zoned = oldest_first.dropna().dt.tz_localize(timezone, ambiguous="infer")
+    except ValueError:
+        unclear = local.dt.tz_localize(timezone, ambiguous="NaT", nonexistent="NaT").isna() & local.notna()
+        raise InputError(
+            f"{table.where(np.flatnonzero(unclear))}: in {timezone} the clocks changed at this time, and the "
+            "order of the rows does not tell which hour is meant. Export the times with their offset, or "
+            "leave `timezone` out."
+        ) from None
+    return zoned.dt.tz_convert("UTC").reindex(local.index)
+
+
+def chronological(time: pd.Series) -> np.ndarray:
+    """Positions, oldest first. Rows with the same time or none keep their place among their neighbours."""
+    rows = np.arange(len(time))[:: -1 if _is_newest_first(time) else 1]
+    known = time.iloc[rows].ffill().bfill().reset_index(drop=True)
+    return np.asarray(rows[known.sort_values(kind="stable").index])
+
+
+def _is_newest_first(time: pd.Series) -> bool:
+    known = time.dropna().array
+    return bool((known[1:] < known[:-1]).sum() > (known[1:] > known[:-1]).sum())
+
+
+def row_order(table: Table, time: str | None) -> np.ndarray:
+    """Positions, oldest first: by `time`, else by the table's first date column, else as they are."""
+    if time not in table.frame:
+        if not (dates := date_columns(table)):
+            return np.arange(len(table.frame))
+        time, clock = date_and_clock(table, dates[0])
+        table = with_time(table, time, clock, None)
+    return chronological(table.frame[time])

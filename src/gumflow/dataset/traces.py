@@ -1,0 +1,167 @@
+"""Read traces, in long form or as one file per part, into one tidy table."""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import get_args
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from gumflow.dataset.features import PART, PHASE, TIME
+from gumflow.dataset.joining import respelled
+from gumflow.dataset.schema import TraceSchema
+from gumflow.errors import InputError, listing, suggest
+from gumflow.files.cells import times
+from gumflow.files.cells.labels import categories, identifiers_of
+from gumflow.files.cells.numbers import is_numeric, split_numbers
+from gumflow.files.limits import check_limit
+from gumflow.files.names import find_name, match_names
+from gumflow.files.reader import files_of, read_file, stack
+from gumflow.files.table import Exclusion, Request, Table
+from gumflow.plan.data import Feature, TraceOptions
+
+_PARTS_PER_SIGNAL = 27  # Three for each of the nine features.
+
+
+def read_traces(
+    path: Path, options: TraceOptions, part_id: str, signals: Sequence[str], missing: Mapping[str, Sequence[str]]
+) -> Table:
+    """All rows of the trace files, with the columns PART, TIME and, if the plan names one, PHASE."""
+    id_names = [options.part_id or part_id]
+    request = Request(
+        options.file_options(), id_names, list(filter(None, [options.phase])), signals, missing, is_trace=True
+    )
+    tables, rows = [], 0
+    for file in files_of(path):
+        table = read_file(file, request)
+        check_limit(path.name, "trace rows", rows := rows + len(table.frame))
+        if find_name(id_names[0], table.frame.columns) is None and options.part_id is None:
+            table = table.with_column(part_id, _id_in_name(file, options.id_pattern))
+        tables.append(named(table, options, part_id))
+    return stack(tables, path.name)
+
+
+def named(table: Table, options: TraceOptions, part_id: str) -> Table:
+    """Give the id, time and phase their fixed names. Times become seconds, unless they are numbers."""
+    wanted = {PART: options.part_id or part_id, TIME: options.time, PHASE: options.phase}
+    found = match_names(filter(None, wanted.values()), table.frame.columns)
+    for name in filter(None, wanted.values()):
+        if name not in found:
+            raise InputError(f"{table.name} has no column {name!r} for the traces.{suggest(name, table.frame)}")
+    table.require_certain([found[options.time]])
+    table = table.renamed({found[name]: fixed for fixed, name in wanted.items() if name})
+    table = table.with_column(PART, identifiers_of(table.frame[PART]))
+    if options.phase:
+        table = table.with_column(PHASE, categories(table.frame[PHASE]))
+    return table.with_column(TIME, _seconds(table))
+
+
+def tidy(table: Table, known_ids: pd.Series, signals: Sequence[str] | None) -> Table:
+    """The traces of the known parts, each together and in order of time, with a column per signal."""
+    table = table.with_column(PART, respelled(table.frame[PART], known_ids))
+    table = table.without(~table.frame[PART].isin(known_ids).to_numpy(), "a trace of no known part")
+    table = table.without(~np.isfinite(table.frame[TIME].to_numpy()), "a trace sample without a time")
+    table = _one_column_per_signal(table)
+    fixed = [name for name in (PART, TIME, PHASE) if name in table.frame]
+    others = [name for name in table.frame if name not in fixed]
+    if signals is None:
+        signals = [name for name in others if name in table.doubts or is_numeric(table.frame[name])]
+        signals = [name for name in signals if table.frame[name].count() and not times.is_time(table.frame[name])]
+    table = table.spelled_as(signals)
+    if absent := [name for name in signals if name not in table.frame]:
+        raise InputError(f"{table.name} lacks the signal {listing(map(repr, absent))}.{suggest(absent[0], others)}")
+    table.require_certain(signals)
+    unused = [
+        Exclusion("column", name, 1, "no signal of the traces")
+        for name in table.frame
+        if name not in {*fixed, *signals}
+    ]
+    table = replace(table, frame=table.frame[[*fixed, *signals]], exclusions=table.exclusions + unused)
+    part, time = pd.factorize(table.frame[PART])[0], table.frame[TIME].to_numpy()
+    in_order = ((np.diff(part) > 0) | ((np.diff(part) == 0) & (np.diff(time) >= 0))).all()
+    table = table if in_order else table.take(np.lexsort((time, part)))
+    _refuse_double_recordings(table)
+    return table
+
+
+def trace_schema(table: Table, options: TraceOptions, measured: int) -> TraceSchema:
+    """What a model keeps of its tidy training traces, given how many parts were measured."""
+    signals = [name for name in table.frame if name not in (PART, TIME, PHASE)]
+    phases = sorted(table.frame[PHASE].dropna().unique()) if options.phase else []
+    if not signals:
+        raise InputError(f"{table.name} has no column of numbers beside the time, so no signal.")
+    if len(phases) > 50:
+        raise InputError(f"{table.name}: {options.phase!r} has {len(phases):,} values, too many for phases.")
+    # The integral and the segments change most with an odd idle time, and few parts cannot outvote that.
+    is_rich = measured >= _PARTS_PER_SIGNAL * len(signals)
+    return TraceSchema(
+        features=options.features or [name for name in get_args(Feature) if is_rich or name != "integral"],
+        segments=3 * is_rich if options.segments is None else options.segments,
+        options=TraceOptions(**{key: getattr(options, key) for key in TraceOptions.model_fields}),
+        signals=signals,
+        phases=phases,
+        units={name: unit for name, unit in table.units.items() if name in table.frame},
+    )
+
+
+def _id_in_name(file: Path, pattern: str | None) -> str:
+    found = re.search(pattern or "(.*)", file.stem)
+    if found is None or not found[1]:
+        raise InputError(f"`id_pattern` {pattern!r} finds no part id in the file name {file.stem!r}.")
+    return found[1]
+
+
+def _seconds(table: Table) -> np.ndarray:
+    column = table.frame[TIME]
+    if column.dtype.kind in "mM":
+        zero = pd.Timedelta(0) if column.dtype.kind == "m" else pd.Timestamp(0, tz=column.dt.tz and "UTC")
+        return np.asarray((column - zero).dt.total_seconds())
+    if times.is_clock(column) and (clock := times.parse_clock(pa.array(column))) is not None:
+        # A time of day starts again at midnight.
+        seconds = clock.dt.total_seconds()
+        days = (seconds.groupby(table.frame[PART]).diff() < -43200).groupby(table.frame[PART]).cumsum()
+        return np.asarray(seconds + 86400 * days, float)
+    values, is_text = split_numbers(column)
+    if is_text.any():
+        where = table.where(np.flatnonzero(is_text))
+        raise InputError(f"{where}: the traces' time {column[is_text].iloc[0]!r} is no number and no date.")
+    return values
+
+
+def _one_column_per_signal(table: Table) -> Table:
+    """Spread traces that have a row per sample and signal: part, time, signal's name, value."""
+    fixed = [name for name in (PART, TIME, PHASE) if name in table.frame]
+    others = [name for name in table.frame if name not in fixed]
+    names = [name for name in others if not is_numeric(table.frame[name]) and name not in table.doubts]
+    if len(others) != 2 or len(names) != 1:
+        return table
+    label, (value,) = names[0], set(others) - set(names)
+    is_signal_name = re.search("signal|sensor|channel|tag|variable|parameter|name", label, re.IGNORECASE)
+    if not (is_signal_name or table.frame.duplicated([PART, TIME]).mean() > 0.4):
+        return table
+    table.require_certain([value])
+    signals = table.frame[label].dropna().unique()
+    check_limit(table.name, "cells", len(signals) * len(table.frame))
+    columns = {signal: table.frame[value].where(table.frame[label] == signal) for signal in signals}
+    return replace(table, frame=pd.concat([table.frame[fixed], pd.DataFrame(columns)], axis=1))
+
+
+def _refuse_double_recordings(table: Table) -> None:
+    """Two cycles under one id would blend into a trace that neither had. A coarse clock is no such case."""
+    part, time = pd.factorize(table.frame[PART])[0], table.frame[TIME].to_numpy()
+    line, file = table.origin["line"].to_numpy(), table.origin["file"].cat.codes.to_numpy()
+    same_time = (np.diff(part) == 0) & (np.diff(time) == 0)
+    apart = np.flatnonzero(same_time & ((np.abs(np.diff(line)) > 1) | (np.diff(file) != 0)))
+    signals = table.frame.drop(columns=[PART, TIME, PHASE], errors="ignore")
+    twice = apart[
+        (signals.iloc[apart].notna().to_numpy(bool) & signals.iloc[apart + 1].notna().to_numpy(bool)).any(axis=1)
+    ]
+    if len(twice):
+        at = twice[0]
+        raise InputError(
+            f"{table.where([at, at + 1])}: the trace of part {table.frame[PART].iloc[at]!r} passes the time "
+            f"{time[at]:g} twice. Give each part one recording, with a time that does not start again."
+        )

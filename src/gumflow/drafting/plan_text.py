@@ -1,0 +1,134 @@
+"""A drafted plan as YAML with comments. Whatever a column is called, it stays one value or one comment."""
+
+import os
+import re
+import textwrap
+from collections.abc import Iterator
+from pathlib import Path
+from typing import get_args
+
+import yaml
+from pydantic import BaseModel
+
+from gumflow.drafting.draft import Draft
+from gumflow.plan import Measurand
+from gumflow.plan.data import Source, Traces
+
+_WIDTH = 108
+
+
+def plan_text(draft: Draft, folder: Path) -> str:
+    """`folder` is where the plan will lie; its paths are relative to that."""
+    plan = draft.plan
+    lines = ["# Written by `gumflow init`. Paths are relative to this file."]
+    for question in draft.questions:
+        lines += ["#", *_comment(f"CHECK: {question}", "")]
+    lines += ["", _entry("name", plan.name), "", "data:", *_data(draft, folder), "", "measurands:"]
+    for measurand in plan.measurands:
+        lines += _measurand(measurand)
+    model, decision = plan.model, plan.decision
+    lines += [
+        "",
+        "# The defaults. To change one, take away the # before it and before its heading.",
+        "# model:",
+        _entry("#   family", model.family, _choices(model, "family")),
+        _entry("#   method", model.method, _choices(model, "method")),
+        _entry("#   calibration", model.calibration, _choices(model, "calibration")),
+        _entry("#   seed", model.seed),
+        _entry("# coverage", plan.coverage, "the probability that an interval holds the true value"),
+        "# decision:",
+        _entry("#   rule", decision.rule, _choices(decision, "rule")),
+        _entry("#   probability", decision.probability, "how sure a part must be to be accepted or rejected"),
+        _entry("#   audit_share", decision.audit_share, "inspected at random, to notice drift; 0.05 is a good start"),
+    ]
+    return "\n".join(lines) + "\n"
+
+
+def _data(draft: Draft, folder: Path) -> Iterator[str]:
+    data = draft.plan.data
+    yield "  sources:"
+    for source in data.sources:
+        yield from _file(source, folder, "    - ", "      ")
+    if data.part_id is None:
+        yield "  # part_id: COLUMN  # none was found, so parts are named by their row number"
+    else:
+        yield _entry("  part_id", data.part_id)
+    if draft.dataset.repeats:
+        yield "  # duplicates: last  # first | last: keep the oldest or the newest row of an id"
+    if data.time is None:
+        yield _entry("  # time", "COLUMN", draft.remarks.get("time", "when a part was made; none was found"))
+    else:
+        yield _entry("  time", data.time)
+    if data.clock is not None:
+        yield _entry("  clock", data.clock)
+    if data.traces is not None:
+        yield "  traces:"
+        yield from _file(data.traces, folder, "    ", "    ")
+    yield "  # forward | grouped (with group: COLUMN) | random"
+    yield _entry("  validation", data.validation, draft.remarks["validation"])
+    if data.missing:
+        yield "  missing:  # values that mean 'not measured'"
+        yield from (f"    {_scalar(name)}: [{', '.join(words)}]" for name, words in data.missing.items())
+    if draft.ignored:
+        yield "  # No inputs. To use one after all, move it to a list `keep:` beside this one."
+        yield "  ignore:"
+        yield from (f"    - {_scalar(name)}  # {_one_line(why)}" for name, why in draft.ignored.items())
+    for reason, names in left_out(draft).items():
+        yield from _comment(f"Also left out ({reason}): {', '.join(names)}", "  ")
+    yield from _comment(f"Inputs: {', '.join(input_names(draft))}", "  ")
+
+
+def input_names(draft: Draft) -> list[str]:
+    return [column.name for column in draft.dataset.schema.inputs if column.name not in draft.ignored]
+
+
+def left_out(draft: Draft) -> dict[str, list[str]]:
+    """By reason, the columns that need no entry in the plan, as every training decides on them anew."""
+    columns: dict[str, list[str]] = {}
+    for gone in draft.dataset.exclusions:
+        if gone.kind == "column" and gone.what not in draft.ignored:
+            columns.setdefault(gone.reason, []).append(gone.what)
+    return columns
+
+
+def _file(section: Source | Traces, folder: Path, first: str, indent: str) -> Iterator[str]:
+    assert section.path is not None
+    path, folder = section.path.parent.resolve() / section.path.name, folder.resolve()
+    # Files that share no more than the root with the plan will not move with it.
+    is_near = path.parts[:2] == folder.parts[:2]
+    yield _entry(f"{first}path", Path(os.path.relpath(path, folder) if is_near else path).as_posix())
+    for key, value in section.model_dump(exclude_defaults=True, exclude={"path"}).items():
+        yield _entry(indent + key, value)
+
+
+def _measurand(measurand: Measurand) -> Iterator[str]:
+    yield _entry("  - column", measurand.column)
+    yield _entry("    unit", measurand.unit) if measurand.unit else "    # unit: mm"
+    limits = {"lower_limit": measurand.lower_limit, "upper_limit": measurand.upper_limit}
+    if set(limits.values()) == {None}:
+        yield "    # Without a limit, no part is accepted or rejected."
+    for key, limit in limits.items():
+        yield f"    # {key}:" if limit is None else _entry(f"    {key}", limit)
+    yield "    # reference: {u: 0.002}  # the systematic standard uncertainty of the gauge"
+
+
+def _choices(section: BaseModel, key: str) -> str:
+    return " | ".join(get_args(type(section).model_fields[key].annotation))
+
+
+def _entry(key: str, value: object, remark: str = "") -> str:
+    return f"{key}: {_scalar(value)}" + (f"  # {_one_line(remark)}" if remark else "")
+
+
+def _scalar(value: object) -> str:
+    plain = not isinstance(value, str) or re.fullmatch(r"[\w./][\w./() -]*", value)
+    text = yaml.safe_dump([value], default_style=None if plain else '"', allow_unicode=True, width=10**9)
+    return text.removeprefix("- ").rstrip("\n")
+
+
+def _comment(text: str, indent: str) -> list[str]:
+    return textwrap.wrap(_one_line(text), _WIDTH, initial_indent=f"{indent}# ", subsequent_indent=f"{indent}#   ")
+
+
+def _one_line(text: str) -> str:
+    return "".join(character if character.isprintable() else " " for character in text)

@@ -1,0 +1,1 @@
+"""From bytes to one typed table, and from results to files."""

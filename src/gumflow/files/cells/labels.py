@@ -1,0 +1,80 @@
+"""Text cells: empty markers, categories and part ids, in one spelling whatever the format."""
+
+import re
+import unicodedata
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from gumflow.files.cells.numbers import matches, number_text
+
+_TEXT = pd.api.types.pandas_dtype("str")
+EMPTY = (
+    "(?i:|[-\u2013\u2014]+|"
+    r"\?|n/?a|n\.a\.|k\.a\.|-?nan|nat|null|<na>|\\N|#n/a|#nv|#+|"
+    r"#(?:div/0|value|wert|ref|bezug|num|zahl|null)!|#name\?)"
+)
+"""Cells that mean "no value" in any column."""
+
+IS_EMPTY = re.compile(EMPTY).fullmatch
+_PADDING = " \t\r\n\0\xa0\u2009\u202f\u3000\ufeff"
+
+
+def trimmed(text: pa.Array) -> pa.Array:
+    text = pc.utf8_trim(text, _PADDING)
+    return blanked(text, np.asarray(pc.equal(text, "").fill_null(False)))
+
+
+def blanked(text: pa.Array, mask: np.ndarray) -> pa.Array:
+    return pc.if_else(mask, None, text) if mask.any() else text
+
+
+def text_array(cells: pa.Array | pa.ChunkedArray) -> Any:
+    """Cells of the type large_string as pandas' text, without the checks of `pd.array`."""
+    return _TEXT.construct_array_type()(cells, dtype=_TEXT)
+
+
+def text_series(text: pa.Array) -> pd.Series:
+    return pd.Series(pd.array(text.cast(pa.large_string()), dtype="str"))
+
+
+def category(cell: object) -> str | None:
+    """One spelling for a category: 2, 2.0 and "2,0" are "2", and TRUE is "true"."""
+    if not isinstance(cell, str) and (cell is None or pd.isna(cell) is True):
+        return None
+    text = unicodedata.normalize("NFC", str(cell).strip(_PADDING))
+    if IS_EMPTY(text):
+        return None
+    if number := re.fullmatch(r"(-?\d+)[.,](\d+)", text):
+        return f"{number[1]}.{number[2]}" if int(number[2]) else number[1]
+    return text.lower() if text.lower() in ("true", "false") else text
+
+
+def categories(column: pd.Series) -> pd.Series:
+    """`category` for a whole column. Only distinct cells that it might change are handed to it."""
+    text = pa.array(column.astype("str"), pa.large_string())
+    odd = matches(text, rf"[^ -~]|^ | $|^(?:{EMPTY}|(?i:true|false)|-?\d+[.,]\d+)$")
+    if not odd.any():
+        return text_series(text)
+    distinct = pc.unique(text.filter(odd))
+    spelled = pa.array(map(category, distinct.to_pylist()), pa.large_string())
+    return text_series(pc.if_else(odd, spelled.take(pc.index_in(text, distinct)), text))
+
+
+def identifiers(text: pa.Array) -> pd.Series:
+    """Part ids stay as they are written, but for the ".0" that a float column adds to all of them."""
+    if matches(text[:100], r"[.,]0+$").any() and matches(text, r"^\d+[.,]0+$").sum() == len(text.drop_null()):
+        text = pc.replace_substring_regex(text, r"[.,]0+$", "")
+    return text_series(text)
+
+
+def identifiers_of(column: pd.Series) -> pd.Series:
+    """`identifiers` for a column of any type."""
+    if pd.api.types.is_float_dtype(column):
+        return text_series(number_text(column.to_numpy(float, na_value=np.nan)))
+    if pd.api.types.is_integer_dtype(column):
+        return text_series(pa.array(column))
+    return identifiers(trimmed(pa.array(column.astype("str"), pa.large_string())))

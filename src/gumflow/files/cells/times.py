@@ -1,0 +1,143 @@
+"""Dates and times of day from text."""
+
+import re
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from gumflow.files.cells.numbers import matches, sample_of
+
+CLOCK = (
+    r"(?P<hour>[01]?\d|2[0-3])[:._](?P<minute>[0-5]\d)(?:[:._](?P<second>[0-5]\d(?:[.,]\d+)?))?"
+    r" ?(?P<half>[AaPp][Mm])?"
+)
+DATE = (
+    r"(?P<a>\d{4}|\d\d?|[A-Za-z]{3,9})(?P<mark>[-./_ ]) ?(?P<b>\d\d?|[A-Za-zä]{3,9})"
+    r"[-./_, ] ?(?P<c>\d{4}|\d\d?)"
+    rf"(?:[ T/,_]+{CLOCK} ?(?P<zone>Z|UTC|GMT|[+-]\d\d(?::?\d\d)?)?)?"
+)
+DATE_NAME = re.compile(r"(?:^|[\W_])(?:date|datum|dato|datetime|timestamp|zeitstempel)$|ed[ _]at$", re.I)
+_MONTHS = "jan feb mar|mär|mrz apr may|mai jun jul aug sep oct|okt nov dec|dez"
+_MONTH = {name: str(number) for number, names in enumerate(_MONTHS.split(), 1) for name in names.split("|")}
+
+
+class UnclearTimeError(ValueError):
+    """The cell in `row` is no date, or can be read in two ways."""
+
+    def __init__(self, row: int, reason: str) -> None:
+        super().__init__(reason)
+        self.row = row
+
+
+def looks_like(text: pa.Array, pattern: str) -> bool:
+    sample = sample_of(text)
+    return bool(2 * matches(sample, f"^(?:{pattern})$").sum() > len(sample))
+
+
+def is_time(column: pd.Series) -> bool:
+    """Whether a table's column holds dates or times of day, parsed or not."""
+    if column.dtype == "str":
+        return looks_like(pa.array(column), DATE) or is_clock(column)
+    return bool(column.dtype.kind == "M")
+
+
+def is_clock(column: pd.Series) -> bool:
+    return column.dtype == "str" and looks_like(pa.array(column), r"\d\d:\d\d:\d\d(?:\.\d+)?")
+
+
+def parse_clock(text: pa.Array) -> pd.Series | None:
+    """Times of day as timedeltas, or None if some cell is none."""
+    fields = pc.extract_regex(text, f"^{CLOCK}$")
+    return _since_midnight(fields) if fields.null_count == text.null_count else None
+
+
+def clock_text(clock: pd.Series) -> pd.Series:
+    stamps = pa.array(pd.Timestamp(0).as_unit("us") + clock).cast(pa.time64("us")).cast(pa.string())
+    return pc.replace_substring(stamps, ".000000", "").to_pandas()
+
+
+def parse_dates(text: pa.Array, day_first: bool | None) -> tuple[pd.Series, bool | None]:
+    """Parse to datetime64[us], in UTC if the cells name a zone. Also says whether the day came first."""
+    for zone in (None, "UTC"):
+        try:
+            text[:20].cast(pa.timestamp("us", zone))
+            return text.cast(pa.timestamp("us", zone)).to_pandas(), None
+        except pa.ArrowInvalid:
+            continue
+    filled = np.asarray(text.is_valid())
+    fields = pc.extract_regex(text, f"^{DATE}$")
+    days, day_first = _days(fields, filled, day_first)
+    _refuse(filled & days.isna().to_numpy(), "is not a date. Correct it, or list it under data.missing")
+    times = days.dt.as_unit("us") + _since_midnight(fields).fillna(pd.Timedelta(0))
+    zones = _field(fields, "zone")
+    if zones.isna().all():
+        return times, day_first
+    _refuse(filled & zones.isna().to_numpy(), "has no time zone, and other cells have one. Give all or none")
+    offsets = {zone: pd.Timestamp(f"2000-01-01 00:00 {zone}").utcoffset() for zone in zones.dropna().unique()}
+    return (times - pd.to_timedelta(zones.map(offsets))).dt.as_unit("us").dt.tz_localize("UTC"), day_first
+
+
+def are_excel_dates(values: np.ndarray) -> bool:
+    """Whether all numbers, read as Excel dates, lie between 1990 and 2100."""
+    filled = values[~np.isnan(values)]
+    return bool(len(filled) and ((filled >= 32874) & (filled <= 73051)).all())
+
+
+def from_excel(serial: pd.Series) -> pd.Series:
+    """Days since 1899-12-30, to the millisecond that a spreadsheet keeps."""
+    return pd.to_datetime(serial, unit="D", origin="1899-12-30").dt.round("ms").dt.as_unit("us")
+
+
+def _days(fields: pa.Array, filled: np.ndarray, day_first: bool | None) -> tuple[pd.Series, bool | None]:
+    first, second, third = (_field(fields, name) for name in "abc")
+    a, b, c = (_number(column) for column in (first, second, third))
+    year_first = (first.str.len() == 4) & first.str.isdigit()
+    year = a.where(year_first, c.where(c > 99, c + np.where(c < 70, 2000, 1900)))
+    month_leads, month_follows = first.str.isalpha(), second.str.isalpha() | year_first
+
+    def read(day_leads: bool) -> pd.Series:
+        swapped = month_follows | (~month_leads & day_leads)
+        parts = {"year": year, "month": b.where(swapped, a), "day": c.where(year_first, a.where(swapped, b))}
+        return pd.to_datetime(pd.DataFrame(parts), errors="coerce")
+
+    unmarked = filled & ~(month_leads | month_follows).to_numpy()
+    if not unmarked.any():
+        return read(True), None
+    if day_first is None:
+        one, other = read(True), read(False)
+        day_first = bool(one.count() >= other.count())
+        # No country writes the month first with points.
+        if one.count() == other.count() and not (_field(fields, "mark")[unmarked] == ".").all():
+            _refuse(
+                ((one != other) & one.notna()).to_numpy(),
+                "may have the day or the month first. Set `day_first: true` or `false` on the source",
+            )
+            return one, None
+    return read(day_first), day_first
+
+
+def _since_midnight(fields: pa.Array) -> pd.Series:
+    hour, minute = (_field(fields, name).astype(float) for name in ("hour", "minute"))
+    second = _field(fields, "second").str.replace(",", ".").astype(float).fillna(0)
+    half = _field(fields, "half").str.lower()
+    hour = hour.where(half.isna(), hour % 12 + 12 * (half == "pm"))
+    return pd.to_timedelta(((hour * 3600 + minute * 60 + second) * 1e6).round(), unit="us").dt.as_unit("us")
+
+
+def _field(fields: pa.Array, name: str) -> pd.Series:
+    column = pc.struct_field(fields, name).to_pandas().astype("str")
+    return column.where(column != "")
+
+
+def _number(column: pd.Series) -> pd.Series:
+    named = column.str.isalpha()
+    if named.any():
+        column = column.where(~named, column.str[:3].str.lower().map(_MONTH))
+    return column.astype(float)
+
+
+def _refuse(mask: np.ndarray, reason: str) -> None:
+    if mask.any():
+        raise UnclearTimeError(int(mask.argmax()), reason)

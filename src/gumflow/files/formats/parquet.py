@@ -1,0 +1,48 @@
+"""Parquet files."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet
+
+from gumflow.errors import InputError
+from gumflow.files.cells.columns import Cells, typed_table
+from gumflow.files.cells.labels import trimmed
+from gumflow.files.limits import check_limit
+from gumflow.files.names import header_names
+from gumflow.files.table import Request, Table
+
+
+def read(path: Path, data: bytes, request: Request) -> Table:
+    try:
+        file = pyarrow.parquet.ParquetFile(pa.BufferReader(data))
+        check_limit(path.name, "columns", file.metadata.num_columns)
+        check_limit(path.name, "cells", file.metadata.num_columns * file.metadata.num_rows)
+        if request.is_trace:
+            check_limit(path.name, "trace rows", file.metadata.num_rows)
+        stored = file.read()
+    except (pa.ArrowException, OSError) as error:
+        raise InputError(f"{path.name} cannot be opened as Parquet. Is it complete? ({error})") from None
+    # pandas stores the row labels of a filtered frame under this name.
+    stored = stored.drop_columns([name for name in stored.column_names if name.startswith("__index_level_")])
+    cells = (_cells(column.combine_chunks()) for column in stored.columns)
+    columns = dict(zip(header_names(stored.column_names), cells, strict=True))
+    table = typed_table(path.name, columns, np.arange(len(stored)) + 1, request, ".")
+    return replace(table, dialect={"format": "parquet"} | table.dialect)
+
+
+def _cells(column: pa.Array) -> Cells:
+    kind = column.type
+    if pa.types.is_duration(kind):
+        return Cells.of_numbers(column.to_pandas().dt.total_seconds().to_numpy())
+    if pa.types.is_float32(kind) or pa.types.is_decimal(kind):
+        # By way of text, 0.1 stays 0.1, as in a CSV file of the same table.
+        return Cells.of_numbers(np.asarray(column.cast(pa.string()).cast(pa.float64())))
+    try:
+        if pa.types.is_floating(kind) or pa.types.is_integer(kind):
+            return Cells.of_numbers(np.asarray(column.cast(pa.float64())))
+        return Cells(trimmed(column.cast(pa.string())))
+    except pa.ArrowException:  # Lists, bytes, and integers too long for a float.
+        return Cells.of_objects(column.to_pylist())

@@ -1,0 +1,97 @@
+"""Excel and OpenDocument workbooks."""
+
+import io
+import re
+import zipfile
+import zlib
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
+
+from gumflow.errors import InputError, listing
+from gumflow.files.cells.columns import Cells, cell_text
+from gumflow.files.formats.grid import Grid, grid_table
+from gumflow.files.formats.header import HEAD_ROWS, find_header
+from gumflow.files.limits import check_limit
+from gumflow.files.names import find_name, match_names
+from gumflow.files.table import Request, Table
+
+_CELL = re.compile(rb'<(?:\w+:)?c [^>]*?r="([A-Z]+)(\d+)"[^>/]*>')
+
+
+def read(path: Path, data: bytes, request: Request) -> Table:
+    try:
+        if data.startswith(b"PK"):
+            _check_size(path.name, data)
+        book = CalamineWorkbook.from_filelike(io.BytesIO(data))
+        if request.options.sheet is None:
+            return _best_sheet(path.name, book, request)
+        sheet = find_name(request.options.sheet, book.sheet_names)
+        if sheet is None:
+            sheets = listing(map(repr, book.sheet_names))
+            raise InputError(f"{path.name} has no sheet {request.options.sheet!r}. It has {sheets}.")
+        return _sheet(path.name, book, sheet, request)
+    except (CalamineError, zipfile.BadZipFile, zlib.error, EOFError, RuntimeError) as error:
+        raise InputError(
+            f"{path.name} cannot be opened as a workbook ({error}). Is it damaged, or locked by a password?"
+        ) from None
+
+
+def _check_size(name: str, data: bytes) -> None:
+    """A sheet is loaded as a full rectangle, so one far-off cell in a small file can take all memory."""
+    with zipfile.ZipFile(io.BytesIO(data)) as archive:
+        check_limit(name, "bytes when unpacked", sum(member.file_size for member in archive.infolist()))
+        for member in archive.namelist():
+            if "worksheets/" not in member or not member.endswith(".xml"):
+                continue
+            with archive.open(member) as sheet:
+                rows, columns, rest = 0, 0, b""
+                while chunk := sheet.read(1 << 22):
+                    if cells := _CELL.findall(rest + chunk):
+                        letters, numbers = map(set, zip(*cells, strict=True))
+                        rows = max(rows, *map(int, numbers))
+                        columns = max(columns, *map(_column_number, letters))
+                        check_limit(name, "cells in a sheet or query", rows * columns)
+                    rest = chunk[-200:]
+
+
+def _column_number(letters: bytes) -> int:
+    return sum((letter - ord("@")) * 26**place for place, letter in enumerate(reversed(letters)))
+
+
+def _best_sheet(name: str, book: CalamineWorkbook, request: Request) -> Table:
+    """The first visible sheet that holds a table, of those with the most columns that are asked for."""
+    tables, errors = [], []
+    for sheet in book.sheets_metadata:
+        if sheet.typ == SheetTypeEnum.WorkSheet and sheet.visible == SheetVisibleEnum.Visible:
+            try:
+                tables.append(_sheet(name, book, sheet.name, request))
+            except InputError as error:
+                errors.append(error)
+    with_numbers = [table for table in tables if table.frame.select_dtypes(float).count().any()]
+    if not with_numbers and (not tables or any("is empty" not in str(error) for error in errors)):
+        raise next(iter(sorted(errors, key=lambda error: "is empty" in str(error))), InputError(f"{name} is empty."))
+    wanted = [*request.ids, *request.numbers, *request.categories]
+    best = max(with_numbers or tables, key=lambda table: len(match_names(wanted, table.frame.columns)))
+    if others := [repr(table.dialect["sheet"]) for table in with_numbers if table is not best]:
+        return best.noting(
+            f"{name}: only the sheet {best.dialect['sheet']!r} is read, not {listing(others)}. "
+            "Set `sheet` on the source to choose; list the file once per sheet to read several."
+        )
+    return best
+
+
+def _sheet(name: str, book: CalamineWorkbook, sheet: str, request: Request) -> Table:
+    loaded = book.get_sheet_by_name(sheet)
+    check_limit(name, "columns", loaded.width)
+    check_limit(name, "cells in a sheet or query", loaded.width * loaded.height)
+    rows = loaded.to_python()
+    lines = np.arange(len(rows)) + 1 + (loaded.start or (0, 0))[0]
+    top = HEAD_ROWS + (request.options.header_line or 0)
+    head, head_lines = [[cell_text(cell).strip() for cell in row] for row in rows[:top]], lines[:top].tolist()
+    header = find_header(name, head, head_lines, request.options)
+    columns = [Cells.of_objects([row[at] for row in rows[header.data :]]) for at in range(len(rows[0]))]
+    table = grid_table(Grid(name, head, head_lines, header, columns, lines[header.data :]), request, "")
+    return replace(table, dialect={"format": "workbook", "sheet": sheet} | table.dialect)

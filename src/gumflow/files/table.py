@@ -1,0 +1,122 @@
+"""A table as it was read, and what a caller can ask of the reader."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+
+from gumflow.errors import InputError, listing
+from gumflow.files.names import match_names
+from gumflow.plan.data import FileOptions
+
+
+@dataclass(frozen=True)
+class Exclusion:
+    """Rows or a column that were left out, and why."""
+
+    kind: Literal["row", "column"]
+    what: str
+    count: int
+    reason: str
+
+
+@dataclass(frozen=True)
+class Request:
+    """Reading options, and what the caller knows of the columns, by name."""
+
+    options: FileOptions = field(default_factory=FileOptions)
+    ids: Sequence[str] = ()
+    categories: Sequence[str] = ()
+    numbers: Sequence[str] = ()
+    missing: Mapping[str, Sequence[str]] = field(default_factory=dict)
+    never_thousands: str | None = None
+    """A mark that the plan declared as decimal: other columns cannot make it a thousands separator."""
+    is_trace: bool = False
+
+
+@dataclass(frozen=True)
+class Table:
+    """Columns are float64, str or datetime64[us].
+
+    A column of numbers with some text among them is str, its numbers written with a decimal point, so
+    that the offending cells reach the snapshot.
+    """
+
+    name: str
+    frame: pd.DataFrame
+    origin: pd.DataFrame
+    """The `file` and `line` of each row."""
+    units: dict[str, str] = field(default_factory=dict)
+    limits: dict[str, tuple[float | None, float | None]] = field(default_factory=dict)
+    doubts: dict[str, str] = field(default_factory=dict)
+    """Why a column can be read in two ways. This is an error only for those who use the column."""
+    dialect: dict[str, Any] = field(default_factory=dict)
+    records: list[dict[str, Any]] = field(default_factory=list)
+    """Name, hash, rows and dialect of each file or query behind the table."""
+    exclusions: list[Exclusion] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+
+    def take(self, rows: np.ndarray) -> "Table":
+        """The rows at these positions; -1 gives an empty row."""
+        if np.array_equal(rows, np.arange(len(self.frame))):
+            return self
+        frame, origin = (part.reindex(rows).reset_index(drop=True) for part in (self.frame, self.origin))
+        return replace(self, frame=frame, origin=origin)
+
+    def without(self, unwanted: np.ndarray, reason: str) -> "Table":
+        """Leave out the rows of a mask, and count them."""
+        if not unwanted.any():
+            return self
+        gone = Exclusion("row", self.where(np.flatnonzero(unwanted)), int(unwanted.sum()), reason)
+        return replace(self.take(np.flatnonzero(~unwanted)), exclusions=[*self.exclusions, gone])
+
+    def noting(self, note: str) -> "Table":
+        return replace(self, notes=[*self.notes, note])
+
+    def with_column(self, name: str, values: Any) -> "Table":
+        frame = self.frame.copy(deep=False)
+        frame[name] = values
+        return replace(self, frame=frame)
+
+    def renamed(self, new: Mapping[str, str]) -> "Table":
+        def moved(by_column: dict[str, Any]) -> dict[str, Any]:
+            return {new.get(name, name): value for name, value in by_column.items()}
+
+        return replace(
+            self,
+            frame=self.frame.rename(columns=new),
+            units=moved(self.units),
+            limits=moved(self.limits),
+            doubts=moved(self.doubts),
+        )
+
+    def spelled_as(self, names: Iterable[str]) -> "Table":
+        """Give these names to the columns that differ from them only in case or blanks."""
+        return self.renamed({found: name for name, found in match_names(names, self.frame.columns).items()})
+
+    def require_certain(self, columns: Iterable[str]) -> None:
+        for name in columns:
+            if name in self.doubts:
+                raise InputError(self.doubts[name])
+
+    def where(self, rows: Iterable[int]) -> str:
+        return locate(self.origin, rows)
+
+
+def origin_of(name: str, lines: np.ndarray) -> pd.DataFrame:
+    file = pd.Categorical.from_codes(np.zeros(len(lines), np.int8), [name])
+    return pd.DataFrame({"file": file, "line": lines})
+
+
+def locate(origin: pd.DataFrame, rows: Iterable[int]) -> str:
+    """Name rows for a message: "a.csv, lines 3, 9; b.csv, line 2"."""
+    chosen = origin.iloc[np.fromiter(rows, int)].dropna()
+    files = chosen.groupby("file", observed=True, sort=False)["line"]
+    places = [lines_of(str(file), lines.astype(int).sort_values()) for file, lines in files]
+    return "; ".join(places[:3]) + (f"; and {len(places) - 3} more files" if len(places) > 3 else "")
+
+
+def lines_of(name: str, lines: Any) -> str:
+    return f"{name}, line{'s' * (len(lines) > 1)} {listing(lines)}"

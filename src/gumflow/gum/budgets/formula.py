@@ -1,0 +1,135 @@
+"""Read formulas into a model. They are data: nothing in them is ever handed to Python.
+
+Python's own parser would not do either, as it keeps names such as `lambda` for itself.
+"""
+
+import graphlib
+import itertools
+import math
+import re
+from collections.abc import Mapping
+
+from gumflow.errors import InputError, suggest
+from gumflow.gum.budgets.functions import FUNCTIONS, FUNCTIONS_OF_TWO
+from gumflow.gum.budgets.model import Model
+
+MAX_LENGTH = 5000
+MAX_DEPTH = 50
+
+_NAME = re.compile(r"[^\W\d]\w*")
+_NUMBER = re.compile(r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?")
+_TOKEN = re.compile(rf"{_NUMBER.pattern}|{_NAME.pattern}|\*\*|\S")
+_SPELLINGS = {"^": "**", "−": "-", "×": "*", "·": "*"}
+_END = "the end"
+
+
+def read_formulas(model: Model, formulas: Mapping[str, str], inputs: Mapping[str, int]) -> dict[str, int]:
+    """Add formulas, in any order, to a model. `inputs` and the result give each name's step."""
+    needs = {name: names_in(text) & formulas.keys() for name, text in formulas.items()}
+    try:
+        order = list(graphlib.TopologicalSorter({name: sorted(needs[name]) for name in needs}).static_order())
+    except graphlib.CycleError as error:
+        raise InputError(f"model: the formulas go in a circle: {' → '.join(error.args[1])}.") from None
+    known = dict(inputs)
+    for name in order:
+        try:
+            known[name] = _Parser(model, formulas[name], known).whole()
+        except InputError as error:
+            raise InputError(f"model.{name}: {str(error).rstrip('.')}") from None
+    return {name: known[name] for name in formulas}
+
+
+def names_in(text: str) -> set[str]:
+    """The quantities that a formula names, without its functions."""
+    tokens = _tokens(text)
+    return {token for token, following in itertools.pairwise(tokens) if _NAME.fullmatch(token) and following != "("}
+
+
+def _tokens(text: str) -> list[str]:
+    return [*(_SPELLINGS.get(token, token) for token in _TOKEN.findall(text)), _END]
+
+
+class _Parser:
+    """Recursive descent, with the precedence of mathematics: -x**2 is -(x**2)."""
+
+    def __init__(self, model: Model, text: str, known: Mapping[str, int]) -> None:
+        if len(text) > MAX_LENGTH:
+            raise InputError(f"it is over {MAX_LENGTH:,} characters long. Split it into several formulas")
+        self.model, self.known, self.depth = model, known, 0
+        self.tokens = _tokens(text)[::-1]
+
+    def whole(self) -> int:
+        result = self._sum()
+        self._expect(_END, "an operator")
+        return result
+
+    def _sum(self) -> int:
+        result = self._product()
+        while operator := self._take("+", "-"):
+            result = self.model.apply(operator, result, self._product())
+        return result
+
+    def _product(self) -> int:
+        result = self._factor()
+        while operator := self._take("*", "/"):
+            result = self.model.apply(operator, result, self._factor())
+        return result
+
+    def _factor(self) -> int:
+        self.depth += 1
+        if self.depth > MAX_DEPTH:
+            raise InputError(f"it is nested more than {MAX_DEPTH} levels deep")
+        if self._take("-"):
+            result = self.model.apply("*", self.model.number(-1), self._factor())
+        elif self._take("+"):
+            result = self._factor()
+        else:
+            result = self._atom()
+            if self._take("**"):
+                result = self.model.apply("**", result, self._factor())
+        self.depth -= 1
+        return result
+
+    def _atom(self) -> int:
+        if self._take("("):
+            result = self._sum()
+            self._expect(")", "')'")
+            return result
+        token = self.tokens[-1]
+        if _NUMBER.fullmatch(token):
+            return self.model.number(float(self.tokens.pop()))
+        if not _NAME.fullmatch(token):
+            raise self._unexpected("a number or a name")
+        self.tokens.pop()
+        if self._take("("):
+            return self._call(token)
+        if token in self.known:
+            return self.known[token]
+        if token == "pi":
+            return self.model.number(math.pi)
+        hint = " Write a power as x**2" if token[-1] in "²³" else suggest(token, self.known)
+        raise InputError(f"{token!r} is neither an input nor a formula.{hint}")
+
+    def _call(self, name: str) -> int:
+        functions = [*FUNCTIONS, *FUNCTIONS_OF_TWO]
+        if name not in functions:
+            raise InputError(f"{name!r} is not a function. There are: {', '.join(functions)}")
+        operands = [self._sum()]
+        if name in FUNCTIONS_OF_TWO:
+            self._expect(",", f"a second argument of {name}")
+            operands.append(self._sum())
+        self._expect(")", "')'")
+        return self.model.apply(name, *operands)
+
+    def _take(self, *tokens: str) -> str | None:
+        return self.tokens.pop() if self.tokens[-1] in tokens else None
+
+    def _expect(self, token: str, wanted: str) -> None:
+        if not self._take(token):
+            raise self._unexpected(wanted)
+
+    def _unexpected(self, wanted: str) -> InputError:
+        token = self.tokens[-1]
+        found = _END if token == _END else repr(" ".join(self.tokens[:0:-1])[:30])
+        hint = ". Write decimals with a point" if token == "," else ""
+        return InputError(f"expected {wanted}, but found {found}{hint}")

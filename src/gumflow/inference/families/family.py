@@ -1,0 +1,59 @@
+"""What a model family has to provide."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+import numpy as np
+
+from gumflow.arrays import Floats, Indices
+from gumflow.inference.families.laplace import Laplace
+from gumflow.instrument.design import Design, Draws, Fitted, Posterior
+
+
+@dataclass(frozen=True)
+class Affine:
+    """weights = centre + axes·z. The samplers work on z, whose posterior is close to standard normal."""
+
+    centre: Floats
+    axes: Floats
+
+    def __call__(self, z: Floats) -> Floats:
+        return self.centre + z @ self.axes.T
+
+
+class Pilot(Fitted, Protocol):
+    """A family's cheap fit: hyperparameters, and a normal approximation to the weights' posterior."""
+
+    @property
+    def design(self) -> Design:
+        """Of the training parts."""
+
+    @property
+    def laplace(self) -> Laplace: ...
+
+    def outputs(self, rows: Indices, w: Affine, v: Affine, z_mean: Any, z_noise: Any) -> tuple[Any, Any]:
+        """f and log σ of some training parts, as PyTensor expressions inside a PyMC model."""
+
+    def posterior(self, mean_weights: Floats, noise_weights: Floats) -> Posterior: ...
+
+    def all_draws(self, x: Floats, mean_weights: Floats, noise_weights: Floats) -> Draws: ...
+
+    def hyperparameters(self) -> dict[str, Any]:
+        """Everything that was set by empirical Bayes or by default, and the priors, fit for JSON."""
+
+
+@dataclass(frozen=True)
+class Problem:
+    """Encoded inputs, the standardised measurand, and the variance that missing inputs add to it."""
+
+    x: Floats
+    y: Floats
+    known_variance: Floats
+
+
+@dataclass(frozen=True)
+class Candidate:
+    name: str
+    family: str
+    fit: Callable[[Problem, np.random.Generator], Pilot]

@@ -1,0 +1,41 @@
+"""A candidate's cheap fit from raw inputs, with all preprocessing learnt from the same parts."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from gumflow.arrays import Floats
+from gumflow.inference.families.family import Candidate, Pilot, Problem
+from gumflow.instrument.encoding import fit_encoder
+from gumflow.instrument.inputs import Inputs
+from gumflow.instrument.regression import Regression
+from gumflow.instrument.scale import Scale
+
+LEVELLED_FROM = 1500
+"""With fewer measured parts, a quantile of residuals varies more by chance than the fits do."""
+
+
+def fit_pilot(candidate: Candidate, inputs: Inputs, y: Floats, log: bool, seed: int) -> Regression[Pilot]:
+    scale = Scale.fit(y, log)
+    target = scale.standardise(y)
+    encoder = fit_encoder(inputs, target)
+    problem = Problem(encoder.encode(inputs), target, np.zeros(len(y)))
+    pilot = Regression(encoder, scale, candidate.fit(problem, np.random.default_rng(seed)))
+    # Only a first fit can tell how much each gap matters; the second then trusts such parts less.
+    gap_variance = pilot.gap_variance(inputs, problem.x)
+    if not gap_variance.any():
+        return pilot
+    return replace(
+        pilot, fitted=candidate.fit(replace(problem, known_variance=gap_variance), np.random.default_rng(seed))
+    )
+
+
+def level_of(pilot: Regression[Pilot], y: Floats) -> float:
+    """The factor on u with which nine in ten of the training parts `y`, each left out, fall as in a normal law.
+
+    Where the basis cannot hold all detail, u is mostly left-over prior variance, and its level differs by a
+    quarter from one fit to the next. A calibration carries over between fits only once that is taken out.
+    """
+    left_out = pilot.fitted.laplace.left_out
+    misfit = np.abs(pilot.scale.standardise(y) - left_out.mean) / np.sqrt(left_out.variance)
+    return max(float(np.quantile(misfit, 0.9)) / 1.645, 1e-3)

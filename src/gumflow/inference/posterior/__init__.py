@@ -1,0 +1,1 @@
+"""The PyMC model, its samplers and their diagnostics."""

@@ -1,0 +1,69 @@
+"""Did the sampler converge? Judged on predictions, which mean the same in every family and chain."""
+
+from dataclasses import dataclass
+
+import arviz as az
+import numpy as np
+import xarray as xr
+
+from gumflow.arrays import Floats
+from gumflow.inference.posterior.model import Trace
+from gumflow.instrument.design import Draws
+
+MAX_R_HAT = 1.05
+MIN_ESS = 100
+MAX_DIVERGENT = 0.005
+MIN_STEPS = 200
+MAX_ELBO_RISE = 4.0
+"""Between the last two quarters of the steps, in standard errors."""
+
+
+@dataclass(frozen=True)
+class Diagnostics:
+    figures: dict[str, float]
+    problems: list[str]
+
+
+def diagnose(trace: Trace, predictions: Draws) -> Diagnostics:
+    """`predictions` holds every draw of the trace, chain after chain."""
+    if not (np.isfinite(predictions.f).all() and np.isfinite(predictions.noise).all()):
+        return Diagnostics({}, ["the fit produced values that are not numbers"])
+    return _of_chains(trace, predictions) if trace.elbo is None else _of_elbo(trace.elbo)
+
+
+def _of_chains(trace: Trace, predictions: Draws) -> Diagnostics:
+    values = np.vstack([predictions.f, predictions.noise]).T.reshape(*trace.mean_weights.shape[:2], -1)
+    dataset = xr.Dataset({"prediction": (("chain", "draw", "part"), values)})
+    r_hat = float(az.rhat(dataset)["prediction"].max())
+    bulk = float(az.ess(dataset, method="bulk")["prediction"].min())
+    diverging = trace.statistics["diverging"]
+    figures = {
+        "r_hat": r_hat,
+        "ess_bulk": bulk,
+        "divergences": float(diverging.sum()),
+        "leapfrog_steps": float(trace.statistics["n_steps"].mean()),
+    }
+    checks = [
+        (
+            r_hat <= MAX_R_HAT,
+            f"the chains disagree (R-hat {r_hat:.3f}, above {MAX_R_HAT}); raise model.tune and model.draws",
+        ),
+        (bulk >= MIN_ESS, f"the draws are worth {bulk:.0f} independent ones, below {MIN_ESS}; raise model.draws"),
+        (diverging.mean() <= MAX_DIVERGENT, f"{diverging.sum()} of {diverging.size} draws diverged; raise model.tune"),
+    ]
+    return Diagnostics(figures, [problem for passed, problem in checks if not passed])
+
+
+def _of_elbo(elbo: Floats) -> Diagnostics:
+    earlier, last = np.array_split(elbo, 4)[2:]
+    rise = float((last.mean() - earlier.mean()) / np.sqrt(last.var() / len(last) + earlier.var() / len(earlier)))
+    checks = [
+        (
+            len(elbo) >= MIN_STEPS,
+            f"{len(elbo)} steps are too few to judge the ELBO; raise model.steps to {MIN_STEPS} or more",
+        ),
+        (rise <= MAX_ELBO_RISE, f"the ELBO was still rising ({rise:.1f} standard errors); raise model.steps"),
+    ]
+    return Diagnostics(
+        {"elbo": float(last.mean()), "elbo_rise": rise}, [problem for passed, problem in checks if not passed]
+    )

@@ -1,0 +1,1 @@
+"""Finding the measured parts that a model must not be fitted to."""

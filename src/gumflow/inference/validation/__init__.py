@@ -1,0 +1,1 @@
+"""Predicting parts that a fit has not seen: folds, scores, selection and the release gate."""

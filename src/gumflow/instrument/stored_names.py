@@ -1,0 +1,73 @@
+"""The names under which a model's parts are stored. This table is the file format; the code's own names may change.
+
+A field is written `stored` or, where the code calls it something else, `stored:attribute`. A field that a later
+format adds needs a default, which stands for it in earlier files.
+"""
+
+from dataclasses import dataclass
+
+from gumflow.dataset.schema import Schema
+from gumflow.instrument.basis import Basis, BasisPosterior, MeanBasis, NoiseBasis
+from gumflow.instrument.calibration import Calibration
+from gumflow.instrument.channel import Channel
+from gumflow.instrument.domain import Cloud, Domain
+from gumflow.instrument.encoding import Encoder
+from gumflow.instrument.instrument import Instrument
+from gumflow.instrument.kernel import Effects, Interaction, Kernel
+from gumflow.instrument.neighbours import Neighbours
+from gumflow.instrument.network import Network, NetworkPosterior
+from gumflow.instrument.regression import Regression
+from gumflow.instrument.scale import Scale
+from gumflow.instrument.scatter import Scatter
+from gumflow.instrument.shape import Shape
+from gumflow.instrument.view import View
+from gumflow.plan import Decision, Measurand, Monitoring
+
+
+@dataclass(frozen=True)
+class Stored:
+    name: str
+    kind: type
+    fields: str = ""  # none for the sections of a plan and the schema, which write their own keys
+
+    @property
+    def attributes(self) -> dict[str, str]:
+        """By stored name."""
+        return {field.partition(":")[0]: field.rpartition(":")[2] for field in self.fields.split()}
+
+
+TABLE = (
+    Stored("Instrument", Instrument, "name version schema gauges:channels monitoring"),
+    Stored("Schema", Schema),
+    Stored("Measurand", Measurand),
+    Stored("Decision", Decision),
+    Stored("Monitoring", Monitoring),
+    Stored(
+        "Gauge",
+        Channel,
+        "measurand coverage rule u_reference u_physical regression calibration domain refusals typical_u drivers",
+    ),
+    Stored("Calibration", Calibration, "scale shape"),
+    Stored("Shape", Shape, "tail stray"),
+    Stored(
+        "Domain", Domain, "cloud most_overshoot most_oddness most_remoteness had_gaps most_gaps labels combinations"
+    ),
+    Stored("Cloud", Cloud, "encoder low high skew references"),
+    Stored("Regression", Regression, "encoder scale fitted"),
+    Stored("Encoder", Encoder, "varying centre spread scatter telling_gaps levels"),
+    Stored("Scatter", Scatter, "axes floor"),
+    Stored("Scale", Scale, "log centre spread"),
+    Stored("View", View, "projection pivot softness centre spread low high"),
+    Stored("BasisPosterior", BasisPosterior, "basis mean_weights noise_weights noise_ceiling"),
+    Stored("Basis", Basis, "mean noise pilot neighbours"),
+    Stored("MeanBasis", MeanBasis, "kernel anchors from_anchors from_effects"),
+    Stored("NoiseBasis", NoiseBasis, "mean_range mean_knots rates centres floor"),
+    Stored("Neighbours", Neighbours, "coordinates rates variance noise points residuals"),
+    Stored("Kernel", Kernel, "effects effect_sd interactions"),
+    Stored("Effects", Effects, "view wave_coordinate wave_number"),
+    Stored("Interaction", Interaction, "correlation sd rates tilt"),
+    Stored("NetworkPosterior", NetworkPosterior, "network mean_weights noise_weights noise_ceiling"),
+    Stored("Network", Network, "view units floor"),
+)
+BY_NAME = {stored.name: stored for stored in TABLE}
+BY_KIND = {stored.kind: stored for stored in TABLE}

@@ -1,0 +1,1 @@
+"""A model in service: loading, measuring and recording, feedback, and tracing."""

@@ -1,0 +1,69 @@
+"""From files of process data to a file of results, by way of the ledger."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from gumflow.dataset.parts import read_parts
+from gumflow.errors import InputError
+from gumflow.files.writing import check_output, write_table
+from gumflow.gum.conformity import DECISIONS
+from gumflow.line.model import Loaded
+
+
+@dataclass(frozen=True)
+class Measuring:
+    model: str
+    parts: int
+    decisions: dict[str, dict[str, int]]
+    """By measurand, how many parts got each decision."""
+    out_of_domain: int
+    notes: list[str]
+    output: str
+
+    def sentences(self) -> list[str]:
+        lines = [*self.notes, f"Measured {self.parts:,} part{'s' * (self.parts != 1)} with {self.model}."]
+        for measurand, counts in self.decisions.items():
+            told = ", ".join(f"{count:,} {decision}" for decision, count in counts.items())
+            lines.append(
+                f"  {measurand}: {told if any(counts.values()) else 'no decisions, as the plan gives no limits'}"
+            )
+        if self.out_of_domain:
+            lines.append(f"  Unlike the training data: {self.out_of_domain:,}. The column `reason` says how.")
+        return [*lines, f"The results are in {self.output} and in the ledger."]
+
+
+def measure_files(
+    model: str, files: Sequence[Path], output: Path, traces: Path | None, cdf: Path | None, via: str
+) -> Measuring:
+    taken = {path.resolve() for path in (*files, traces, Path(model)) if path}
+    for path in filter(None, (output, cdf)):
+        check_output(path)
+        if path.resolve() in taken:
+            raise InputError(f"Writing {path} would replace another file of this command. Choose another name.")
+        taken.add(path.resolve())
+    loaded = Loaded(model)
+    instrument = loaded.instrument
+    parts = read_parts(files, instrument.schema, traces)
+    results, standing = loaded.measure_and_record(parts, via)
+    table = results.frame()
+    write_table(table, output)
+    if cdf:
+        write_table(instrument.cdf(parts, standing.states, standing.measured), cdf)
+    each = len(instrument.channels)
+    decisions = {
+        channel.measurand.column: {name: int((table.decision[at::each] == name).sum()) for name in DECISIONS}
+        for at, channel in enumerate(instrument.channels)
+    }
+    refused = [
+        f"{channel.measurand.column} was not released, so every part is to be inspected."
+        for channel in instrument.channels
+        if channel.refusals
+    ]
+    refused += [
+        f"{name} is invalid, so every part is to be inspected. `gumflow monitor` says why."
+        for name, state in standing.states.items()
+        if state.invalid
+    ]
+    unfamiliar = int((~table.in_domain.to_numpy().reshape(-1, each)).any(axis=1).sum())
+    return Measuring(instrument.label, len(parts.ids), decisions, unfamiliar, parts.notes + refused, str(output))

@@ -1,0 +1,133 @@
+"""A loaded model, as Python programs use it."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from gumflow.audit import registry, results, runs
+from gumflow.audit.bundle import unpacked
+from gumflow.audit.ledger import Ledger
+from gumflow.audit.recording import settle_dead_runs
+from gumflow.audit.store import explained, open_ledger, open_store
+from gumflow.dataset.parts import Parts, parts_from_dict, parts_from_frame
+from gumflow.errors import CheckFailedError, InputError
+from gumflow.instrument.tables import Results
+from gumflow.line import states
+
+_PARTS_UNDER_LOCK = 100
+"""More are measured before the ledger is locked, so that they do not hold up other writers."""
+
+
+class Loaded:
+    """An instrument with its seal, and the ledger that holds its results and its feedback."""
+
+    def __init__(self, reference: str) -> None:
+        self._ledger: Ledger | None = None
+        self._known = (0, states.Standing(0, None, {}))  # a length of the ledger, and the standing then
+        self.bundle = str(Path(reference).resolve()) if runs.is_bundle(reference) else None
+        if self.bundle:
+            with unpacked(Path(reference)) as folder:
+                self.instrument, self.seal = registry.load_sealed(folder, reference)
+        else:
+            store = open_store()
+            with explained():
+                settle_dead_runs(store)
+                self.instrument, self.seal = registry.load_version(store, registry.resolve(store, reference))
+            self._ledger = store.ledger
+        self.run_id: str = self.seal.manifest["run_id"]
+
+    @property
+    def ledger(self) -> Ledger:
+        """A bundle needs none until something is recorded."""
+        if self._ledger is None:
+            ledger = open_ledger()
+            with ledger.reading() as pages:
+                last = pages.last(results.KIND, self.instrument.label)
+            if last and last.facts["run_id"] != self.run_id:
+                raise InputError(
+                    f"The ledger here knows another {self.instrument.label}. "
+                    "Set GUMFLOW_STORE to a folder for this bundle."
+                )
+            self._ledger = ledger
+        return self._ledger
+
+    @contextmanager
+    def files(self, *names: str) -> Iterator[Path]:
+        """A folder that holds these files or subfolders of the model's run, as they were sealed."""
+        with runs.files_of(self.bundle or self.run_id, *names) as folder:
+            if problems := [problem for name in names for problem in self.seal.problems(folder, name)]:
+                raise CheckFailedError(
+                    f"The run of {self.instrument.label} does not match its seal: {'; '.join(problems)}."
+                )
+            yield folder
+
+    def standing(self) -> states.Standing:
+        seen, known = self._known
+        if self._ledger and (length := self._ledger.length()) != seen:
+            with self._ledger.reading() as pages:
+                known = states.standing(pages, self.instrument, known)
+            self._known = (length, known)
+        return known
+
+    def measure_and_record(self, parts: Parts, via: str) -> tuple[Results, states.Standing]:
+        """The results, and the standing that they were computed from."""
+        ledger, table, then = self.ledger, None, self._known[1]
+        if len(parts.ids) > _PARTS_UNDER_LOCK:
+            then = self.standing()
+            table = self.instrument.read(parts, then.states, then.measured)
+        with ledger.writing() as pages:
+            seen, known = self._known
+            now = known if pages.head()[0] == seen else states.standing(pages, self.instrument, known)
+            # With feedback, a result depends on the part's position, which another writer may have taken.
+            if table is None or now.entry != then.entry or (now.states and now.measured != then.measured):
+                table = self.instrument.read(parts, now.states, now.measured)
+            facts: dict[str, Any] = {"run_id": self.run_id, "via": via, "bundle": self.bundle}
+            facts |= {"first": now.measured, "state": now.entry}
+            results.append_results(pages, self.instrument.label, parts, table.arrow, facts)
+            length = pages.head()[0]
+        self._known = (length, replace(now, measured=now.measured + len(parts.ids)))
+        return table, now
+
+
+class Model:
+    """One version of a virtual measurement model. `gumflow.load` returns it."""
+
+    def __init__(self, reference: str) -> None:
+        self._loaded = Loaded(reference)
+        self._instrument = self._loaded.instrument
+        self.name: str = self._instrument.name
+        self.version: int = self._instrument.version
+        self.run_id: str = self._loaded.run_id
+
+    def __repr__(self) -> str:
+        return f"<gumflow model {self._instrument.label}>"
+
+    def measure(
+        self, parts: pd.DataFrame | Mapping[str, Any], *, traces: pd.DataFrame | None = None, record: bool = False
+    ) -> pd.DataFrame:
+        """The result table: one row per part and measurand, in the order of the parts.
+
+        `parts` is a table of process data, or a dict for one part. With `record`, inputs and results
+        go into the ledger before they are returned.
+        """
+        read = self._parts(parts, traces)
+        if record:
+            return self._loaded.measure_and_record(read, "Python")[0].frame()
+        now = self._loaded.standing()
+        return self._instrument.measure(read, now.states, now.measured)
+
+    def cdf(self, parts: pd.DataFrame | Mapping[str, Any], *, traces: pd.DataFrame | None = None) -> pd.DataFrame:
+        """Each part's distribution function, as columns part_id, measurand, probability and value."""
+        now = self._loaded.standing()
+        return self._instrument.cdf(self._parts(parts, traces), now.states, now.measured)
+
+    def _parts(self, parts: object, traces: pd.DataFrame | None) -> Parts:
+        if isinstance(parts, pd.DataFrame):
+            return parts_from_frame(parts, self._instrument.schema, traces)
+        if isinstance(parts, Mapping | pd.Series):
+            return parts_from_dict(dict(parts), self._instrument.schema, traces)
+        raise InputError(f"Give the parts as a DataFrame, or one part as a dict, not as {type(parts).__name__}.")

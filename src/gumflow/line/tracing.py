@@ -1,0 +1,161 @@
+"""From a part to its results, their model, run and data, with each result recomputed."""
+
+from dataclasses import dataclass
+from functools import cache
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gumflow import locations
+from gumflow.audit import results
+from gumflow.audit.ledger import RESULTS, Entry, Pages
+from gumflow.audit.store import open_ledger
+from gumflow.audit.verification import entry_problems
+from gumflow.dataset.parts import Parts
+from gumflow.errors import CheckFailedError, GumflowError, InputError
+from gumflow.gum.rounding import statement
+from gumflow.instrument.channel import NUMBERS
+from gumflow.line import states
+from gumflow.line.model import Loaded
+
+_AGREEMENT = 1e-6
+"""Relative to u. Another machine's arithmetic differs in the last digits."""
+
+
+@dataclass(frozen=True)
+class History:
+    part_id: str
+    virtual: list[dict[str, Any]]
+    physical: list[dict[str, Any]]
+    final_decisions: dict[str, dict[str, str]]
+    """By model name and measurand. A physical decision overrules a virtual one."""
+    intact: bool
+
+    def lines(self) -> list[str]:
+        lines = [f"Part {self.part_id}"]
+        for found in self.virtual:
+            lines += ["", f"Measured virtually by {found['model']}, {_when(found)} via {found['via']}"]
+            for row in found["results"]:
+                told = ", ".join(filter(None, [row["decision"], row["reason"]]))
+                lines.append(
+                    f"  {row['measurand']}: ({statement(row['value'], row['expanded_u'])}) {row['unit']}, "
+                    f"k = {row['k']:.2f}" + (f": {told}" if told else "")
+                )
+            lines += [
+                "  inputs:     "
+                + ", ".join(f"{name} = {value}" for name, value in list(found["inputs"].items())[:12])
+                + " ..." * (len(found["inputs"]) > 12),
+                f"  run:        {found['run_id']}",
+                f"  dataset:    {found['dataset_sha256'] or 'unknown'}",
+                *(f"  gauge:      {name}: budget run {run}" for name, run in found["budget_runs"].items()),
+                f"  recomputed: {found['problem'] or 'the same'}",
+            ]
+        for found in self.physical:
+            lines += [
+                "",
+                f"Measured physically, recorded for {found['model']}, {_when(found)}",
+                f"  {found['measurand']}: {found['value']:.10g}"
+                + (f": {found['decision']}" if found["decision"] else ""),
+            ]
+        final = [
+            f"{name} {measurand}: {decision}"
+            for name, own in self.final_decisions.items()
+            for measurand, decision in own.items()
+            if decision
+        ]
+        return [*lines, "", f"Final decision: {'; '.join(final)}"] if final else lines
+
+
+def trace_part(part_id: str) -> History:
+    if not (locations.ledger_server() or (locations.store_folder() / "ledger.db").exists()):
+        raise InputError(f"There is no ledger in {locations.store_folder()}. Set GUMFLOW_STORE to the store's folder.")
+    load = cache(Loaded)
+    virtual: list[dict[str, Any]] = []
+    physical: list[dict[str, Any]] = []
+    with open_ledger().reading() as pages:
+        numbers = sorted({row.entry for row in results.about_parts(pages, RESULTS.select(), [part_id])})
+        if not numbers:
+            raise InputError(f"The ledger holds no measurement of part {part_id!r}.")
+        for entry in map(pages.entry, numbers):
+            if problems := list(entry_problems(pages, entry)):
+                raise CheckFailedError(f"The part cannot be traced: {problems[0]}.")
+            origin = {"model": entry.subject, "time": entry.time, "user": entry.actor, "entry": entry.number}
+            if entry.kind == results.KIND:
+                batch = results.read_batch(pages, entry)
+                virtual += [
+                    origin | _virtual(pages, batch, int(row), load)
+                    for row in np.flatnonzero(batch.parts.ids == part_id)
+                ]
+            else:
+                physical += [
+                    origin | row
+                    for row in results.unpack(pages.payload(entry))[0].to_pylist()
+                    if row["part_id"] == part_id
+                ]
+    final = _final_decisions(virtual, physical)
+    return History(part_id, virtual, physical, final, not any(found["problem"] for found in virtual))
+
+
+def _final_decisions(virtual: list[dict[str, Any]], physical: list[dict[str, Any]]) -> dict[str, dict[str, str]]:
+    """Of the last part with this id. Where a counter starts again, other inputs show that it is another part."""
+    final: dict[str, dict[str, str]] = {}
+    inputs: dict[str, dict[str, Any]] = {}
+    since: dict[str, int] = {}
+    for found in virtual:
+        name = found["model"].partition("/")[0]
+        earlier, inputs[name] = inputs.get(name, {}), found["inputs"]
+        if any(str(value) != str(earlier.get(column, value)) for column, value in inputs[name].items()):
+            since[name] = found["entry"]
+        final.setdefault(name, {}).update({row["measurand"]: row["decision"] for row in found["results"]})
+    for row in physical:
+        if row["entry"] > since.get(row["model"], 0):
+            final.setdefault(row["model"], {})[row["measurand"]] = row["decision"]
+    return final
+
+
+def _virtual(pages: Pages, batch: results.Batch, row: int, load: Any) -> dict[str, Any]:
+    facts, stored = batch.entry.facts, batch.results.iloc[row * batch.each : (row + 1) * batch.each]
+    problems = {0: batch.parts.problems[row]} if row in batch.parts.problems else {}
+    part = Parts(
+        batch.parts.ids[row : row + 1], batch.parts.inputs.iloc[row : row + 1], problems, named=batch.parts.named
+    )
+    tags: dict[str, str] = {}
+    try:
+        loaded: Loaded = load(facts["bundle"] or batch.entry.subject)
+        tags, problem = loaded.seal.tags, _recompute(pages, loaded, batch.entry, part, row, stored)
+    except GumflowError as error:
+        problem = f"NOT POSSIBLE. {error}"
+    return {
+        "via": facts["via"],
+        "run_id": facts["run_id"],
+        "dataset_sha256": tags.get("gumflow.dataset_sha256"),
+        "budget_runs": {
+            key.rpartition(".")[2]: run for key, run in tags.items() if key.startswith("gumflow.budget_run.")
+        },
+        "inputs": part.inputs.to_dict("records")[0] if len(part.inputs.columns) else {},
+        "results": stored.to_dict("records"),
+        "problem": problem,
+    }
+
+
+def _recompute(pages: Pages, loaded: Loaded, entry: Entry, part: Parts, row: int, stored: pd.DataFrame) -> str | None:
+    facts, instrument = entry.facts, loaded.instrument
+    if loaded.run_id != facts["run_id"]:
+        return f"NOT POSSIBLE. {instrument.label} is now another run, {loaded.run_id}"
+    feedback = states.read_states(pages, instrument, pages.entry(facts["state"])) if facts["state"] else {}
+    again = instrument.measure(part, feedback, facts["first"] + row)
+    allowed = {
+        name: _AGREEMENT * (1 if name in ("scale", "k", "p_conform") else stored.u.to_numpy()) for name in NUMBERS
+    }
+    differing = [
+        name
+        for name in NUMBERS
+        if not np.all(np.isclose(again[name], stored[name], rtol=1e-12, atol=allowed[name], equal_nan=True))
+    ]
+    differing += [name for name in ("decision", "in_domain") if again[name].tolist() != stored[name].tolist()]
+    return f"DIFFERENT in {', '.join(differing)}" if differing else None
+
+
+def _when(found: dict[str, Any]) -> str:
+    return f"{found['time'][:19].replace('T', ' ')} UTC, by {found['user']}"

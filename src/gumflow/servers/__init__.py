@@ -1,0 +1,1 @@
+"""The processes that commands start, and all that differs between operating systems."""

@@ -1,0 +1,13 @@
+"""The read-only MLflow UI, as a child process of `gumflow up`: `PORT`."""
+
+import sys
+
+from gumflow.quiet import quiet_libraries
+from gumflow.servers.children import answer, end_with_parent
+
+if __name__ == "__main__":
+    end_with_parent()
+    quiet_libraries()
+    from gumflow.servers.ui import show_store
+
+    show_store(int(sys.argv[1]), answer)

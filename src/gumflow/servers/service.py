@@ -1,0 +1,180 @@
+"""MLflow's scoring protocol over HTTP, with every result in the ledger before it is answered."""
+
+import hmac
+import json
+import logging
+import math
+import tempfile
+import threading
+import time
+from collections.abc import Iterable
+from http import HTTPStatus
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from gumflow.audit import runs
+from gumflow.audit.store import explained, open_store
+from gumflow.dataset.parts import Parts, parts_from_dict, parts_from_frame, read_parts
+from gumflow.dataset.schema import Schema
+from gumflow.errors import GumflowError, InputError
+from gumflow.line.model import Loaded
+from gumflow.servers.listening import names_this_machine
+
+MAX_BYTES = 10_000_000
+MAX_PARTS = 50_000
+_FORMATS = ("dataframe_records", "dataframe_split", "instances", "inputs")
+_RECHECK_SECONDS = 2
+
+
+class _RefusalError(Exception):
+    def __init__(self, status: HTTPStatus, message: str) -> None:
+        self.status, self.message = status, message
+
+
+class Service:
+    """A WSGI application for one model, which follows its alias and its feedback."""
+
+    def __init__(self, reference: str, token: str | None) -> None:
+        self._reference, self._token, self._lock = reference, token, threading.Lock()
+        self.loaded = Loaded(reference)
+        self._store = None if self.loaded.bundle else open_store()
+        self._checked, self._promotion = time.monotonic(), self._last_promotion()
+
+    def __call__(self, request: dict[str, Any], respond: Any) -> Iterable[bytes]:
+        try:
+            status, answer = HTTPStatus.OK, self._answer(request)
+        except _RefusalError as refusal:
+            status, answer = refusal.status, {"error_code": refusal.status.name, "message": refusal.message}
+        except GumflowError as error:
+            logging.getLogger("gumflow").error("%s", error)
+            status, answer = (
+                HTTPStatus.SERVICE_UNAVAILABLE,
+                {"error_code": "TEMPORARILY_UNAVAILABLE", "message": str(error)},
+            )
+        body = json.dumps(answer).encode()
+        headers = [
+            ("Content-Type", "application/json"),
+            ("Content-Length", str(len(body))),
+            ("X-Content-Type-Options", "nosniff"),
+        ]
+        respond(
+            f"{status.value} {status.phrase}",
+            headers + [("WWW-Authenticate", "Bearer")] * (status == HTTPStatus.UNAUTHORIZED),
+        )
+        return [body]
+
+    def _answer(self, request: dict[str, Any]) -> Any:
+        path = request["PATH_INFO"]
+        if path in ("/ping", "/health"):
+            return {"status": "ok"}
+        self._admit(request)
+        if path == "/version":
+            return {"gumflow": metadata.version("gumflow"), "model": self.loaded.instrument.label}
+        if path != "/invocations":
+            raise _RefusalError(HTTPStatus.NOT_FOUND, "The routes are /invocations, /ping, /health and /version.")
+        if request["REQUEST_METHOD"] != "POST":
+            raise _RefusalError(HTTPStatus.METHOD_NOT_ALLOWED, "Send the parts by POST.")
+        body = request["wsgi.input"].read()
+        with self._lock:
+            self._follow_alias()
+            parts = _read(request.get("CONTENT_TYPE", ""), body, self.loaded.instrument.schema)
+            results = self.loaded.measure_and_record(parts, "HTTP")[0]
+        rows = results.arrow.to_pylist()
+        return {
+            "predictions": [
+                {k: None if isinstance(v, float) and not math.isfinite(v) else v for k, v in row.items()}
+                for row in rows
+            ]
+        }
+
+    def _admit(self, request: dict[str, Any]) -> None:
+        if self._token:
+            if not hmac.compare_digest(
+                request.get("HTTP_AUTHORIZATION", "").encode("latin-1"), f"Bearer {self._token}".encode()
+            ):
+                raise _RefusalError(HTTPStatus.UNAUTHORIZED, "Send the header `Authorization: Bearer TOKEN`.")
+        elif not names_this_machine(request):
+            raise _RefusalError(HTTPStatus.FORBIDDEN, "Without a token, the Host header must name this machine.")
+
+    def _last_promotion(self) -> int:
+        return self.loaded.ledger.last_number("promotion", self.loaded.instrument.name)
+
+    def _follow_alias(self) -> None:
+        """The ledger tells of a promotion at once. Other aliases are looked up now and then."""
+        promotion = self._last_promotion()
+        if self._store is None or (
+            promotion == self._promotion and time.monotonic() < self._checked + _RECHECK_SECONDS
+        ):
+            return
+        with explained():
+            if runs.run_id_of(self._store, self._reference) != self.loaded.run_id:
+                self.loaded = Loaded(self._reference)
+                logging.getLogger("gumflow").info("now serving %s", self.loaded.instrument.label)
+        self._checked, self._promotion = time.monotonic(), promotion
+
+
+def _read(content_type: str, body: bytes, schema: Schema) -> Parts:
+    reader = {"application/json": _from_json, "text/csv": _from_csv}.get(content_type.partition(";")[0].strip().lower())
+    if reader is None:
+        raise _RefusalError(HTTPStatus.UNSUPPORTED_MEDIA_TYPE, "Content-Type must be application/json or text/csv.")
+    try:
+        parts = reader(body, schema)
+    except (InputError, ValueError, TypeError, OverflowError, RecursionError) as error:
+        raise _RefusalError(HTTPStatus.BAD_REQUEST, str(error)[:1000]) from None
+    _limit(len(parts.ids))
+    for row, problem in parts.problems.items():
+        if problem.endswith(("not a number", "is infinite")):
+            raise _RefusalError(HTTPStatus.BAD_REQUEST, f"Part {row + 1} of the request: {problem}.")
+    return parts
+
+
+def _limit(parts: int) -> None:
+    if parts > MAX_PARTS:
+        raise _RefusalError(HTTPStatus.REQUEST_ENTITY_TOO_LARGE, f"Send at most {MAX_PARTS:,} parts at once.")
+
+
+def _from_csv(body: bytes, schema: Schema) -> Parts:
+    with tempfile.TemporaryDirectory() as folder:
+        Path(folder, "request.csv").write_bytes(body)
+        return read_parts([Path(folder, "request.csv")], schema)
+
+
+def _from_json(body: bytes, schema: Schema) -> Parts:
+    try:
+        document = json.loads(body)
+    except ValueError as error:
+        raise InputError(f"The request is not JSON: {error}.") from None
+    given = [key for key in _FORMATS if isinstance(document, dict) and key in document]
+    if len(given) != 1:
+        raise InputError(f"The request needs exactly one of the fields {', '.join(_FORMATS)}.")
+    records = _records(given[0], document[given[0]])
+    _limit(len(records))
+    traces = pd.DataFrame(_records("traces", document["traces"])) if "traces" in document else None
+    if len(records) == 1:
+        return parts_from_dict(records[0], schema, traces)
+    return parts_from_frame(pd.DataFrame(records), schema, traces)
+
+
+def _records(field: str, table: Any) -> list[dict[str, Any]]:
+    """From a list of records, a mapping of `columns` and `data`, or a mapping of columns."""
+    try:
+        if isinstance(table, dict) and (field == "dataframe_split" or {"columns", "data"} <= set(table)):
+            if len(set(table["columns"])) != len(table["columns"]):
+                raise InputError(f"The field {field} names a column twice.")
+            table = [dict(zip(table["columns"], row, strict=True)) for row in table["data"]]
+        elif isinstance(table, dict):
+            columns = [cells if isinstance(cells, list) else [cells] for cells in table.values()]
+            table = [dict(zip(table, row, strict=True)) for row in zip(*columns, strict=True)]
+    except (KeyError, TypeError, ValueError):
+        raise InputError(f"The field {field} needs named columns, and as many values in every row.") from None
+    if not (isinstance(table, list) and table and all(isinstance(record, dict) for record in table)):
+        raise InputError(f"The field {field} must hold at least one part, with its columns by name.")
+    if len(table) * len({name for record in table for name in record}) > MAX_BYTES:
+        raise InputError(f"The field {field} would make too large a table.")
+    for name, cell in (item for record in table for item in record.items()):
+        if isinstance(cell, list | dict):
+            raise InputError(f"The column {name!r} must hold single values.")
+    return table

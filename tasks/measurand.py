@@ -1,0 +1,106 @@
+"""The documentation of one measurand: posterior, hyperparameters, validation and CDF."""
+
+import re
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from gumflow.audit.recording import Recording
+from gumflow.dataset.dataset import Dataset
+from gumflow.files.writing import write_table
+from gumflow.instrument.tables import cdf_table
+from gumflow.plan import Plan
+from gumflow.reports.plots import draw_all
+from gumflow.reports.summary import MeasurandSummary
+from gumflow.tasks.formulation import Formulation
+
+if TYPE_CHECKING:
+    from gumflow.inference.propagation import Propagated
+
+_CSV_PARTS = 2000
+"""Up to this many validation parts the CDF is a CSV file, which MLflow can show; above, Parquet."""
+
+
+def folder_names(plan: Plan) -> list[str]:
+    """A name for each measurand that is safe in paths and metric names."""
+    names = [re.sub(r"[^A-Za-z0-9]+", "_", m.column)[:40].strip("_") or "measurand" for m in plan.measurands]
+    distinct = len({name.lower() for name in names}) == len(names)
+    return names if distinct else [f"{number}_{name}" for number, name in enumerate(names, 1)]
+
+
+def document_measurand(
+    run: Recording, name: str, formulation: Formulation, fitted: "Propagated"
+) -> tuple[MeasurandSummary, dict[str, bytes]]:
+    plan, reference = formulation.plan, formulation.references.get(fitted.channel.measurand.column, {})
+    summary = _summarise(formulation.dataset, fitted, reference)
+    if "run_id" in reference:
+        run.log(tags={f"gumflow.budget_run.{name}": reference["run_id"]})
+    images = draw_all(summary)
+    fitted.trace.to_netcdf(run.path(f"propagation/{name}/posterior.nc"))
+    run.write_json(f"propagation/{name}/hyperparameters.json", plan.model.model_dump() | summary.hyperparameters)
+    run.write_json(f"propagation/{name}/diagnostics.json", vars(fitted.diagnostics))
+    if summary.elbo is not None:
+        write_table(pd.DataFrame({"elbo": summary.elbo}), run.path(f"propagation/{name}/elbo.csv"))
+
+    for extension in ("csv", "parquet"):  # one to look at, and one that keeps every digit and id as it is
+        write_table(summary.validation, run.path(f"validation/{name}/predictions.{extension}"))
+    cdf = cdf_table(
+        summary.validation.part_id.to_numpy(object),
+        [summary.measurand.column],
+        summary.probabilities,
+        summary.quantiles[:, None],
+    )
+    write_table(cdf, run.path(f"validation/{name}/cdf.{'csv' if len(summary.validation) <= _CSV_PARTS else 'parquet'}"))
+    run.write(f"validation/{name}/cdf.png", images["cdf"])
+    findings = ("refusals", "metrics", "candidates", "drivers", "conditional_coverage", "gross_errors", "copies")
+    run.write_json(f"validation/{name}/assessment.json", {key: getattr(summary, key) for key in findings})
+
+    prefix = f"{name}/" if len(plan.measurands) > 1 else ""
+    run.log(
+        {f"{prefix}fit.{key}": value for key, value in summary.hyperparameters.items()},
+        {prefix + key: value for key, value in summary.metrics.items()},
+        {f"gumflow.refusals.{name}": " ".join(summary.refusals)} if summary.refusals else {},
+    )
+    if plan.model.family == "auto" or len(fitted.trials) > 1:
+        for trial in fitted.trials:
+            candidate = trial.candidate
+            params = {
+                "measurand": summary.measurand.column,
+                "family": candidate.family,
+                "chosen": trial is fitted.chosen,
+            }
+            run.log_child(f"candidate: {prefix}{candidate.name}", params | {"candidate": candidate.name}, trial.scores)
+    return summary, images
+
+
+def _summarise(dataset: Dataset, fitted: "Propagated", reference: dict[str, Any]) -> MeasurandSummary:
+    ids, scored = np.array(dataset.part_ids, object), fitted.chosen.scored
+    y = dataset.measurands[fitted.channel.measurand.column]
+    validation = {
+        "part_id": ids[fitted.validated_rows],
+        "row": fitted.validated_rows,
+        "fold": scored.predictions.fold + 1,
+        "physical": scored.predictions.y,
+        "value": scored.predictions.value,
+        "u": scored.u,
+        "interval_low": scored.low,
+        "interval_high": scored.high,
+        "gross_error": scored.predictions.gross,
+    }
+    return MeasurandSummary(
+        measurand=fitted.channel.measurand,
+        reference=reference,
+        refusals=fitted.channel.refusals,
+        metrics=fitted.metrics,
+        hyperparameters=fitted.hyperparameters,
+        candidates={trial.candidate.name: trial.scores for trial in fitted.trials},
+        drivers=fitted.drivers,
+        conditional_coverage=fitted.conditional_coverage,
+        gross_errors={ids[row]: float(y[row]) for row in fitted.gross_rows},
+        copies=list(ids[fitted.copied_rows]),
+        validation=pd.DataFrame(validation),
+        probabilities=scored.probabilities,
+        quantiles=scored.quantiles,
+        elbo=fitted.trace.elbo,
+    )

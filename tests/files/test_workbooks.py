@@ -1,0 +1,71 @@
+import io
+from datetime import date, datetime, time
+
+import openpyxl
+import pandas as pd
+import pytest
+
+from gumflow.errors import InputError
+from gumflow.files import limits
+
+
+def workbook(far_cell=None, **sheets):
+    book = openpyxl.Workbook()
+    book.remove(book.active)
+    for title, rows in sheets.items():
+        sheet = book.create_sheet(title)
+        for row in rows:
+            sheet.append(row)
+    if far_cell:
+        sheet[far_cell] = 1
+    book.save(file := io.BytesIO())
+    return file.getvalue()
+
+
+def test_a_sheet_as_people_keep_it(read):
+    rows = [
+        ["Inspection report"],
+        [],
+        [None, "id", "made", "day", "at", "x"],
+        [None, None, None, None, None, "mm"],
+        [None, "007", datetime(2024, 1, 2, 3, 4, 5), date(2024, 1, 2), time(8, 30), 1.234],
+        [None, 12, datetime(2024, 1, 3), date(2024, 1, 3), time(9), "2,5"],
+        [None, "013", datetime(2024, 1, 4), date(2024, 1, 4), time(10), "#DIV/0!"],
+        [None, "Mean", None, None, None, 1.867],
+    ]
+    table = read(workbook(notes=[["see the next sheet"]], data=rows), "book.xlsx")
+    assert table.frame.iloc[0].tolist() == [
+        "007",
+        pd.Timestamp("2024-01-02 03:04:05"),
+        pd.Timestamp("2024-01-02"),
+        "08:30:00",
+        1.234,
+    ]
+    assert table.frame["id"].tolist() == ["007", "12", "013"]
+    assert table.frame["x"].fillna(-1).tolist() == [1.234, 2.5, -1]
+    assert (table.units, table.dialect["sheet"]) == ({"x": "mm"}, "data")
+    assert table.origin["line"].tolist() == [5, 6, 7]
+
+
+def test_stored_numbers_do_not_turn_a_typed_decimal_into_thousands(read):
+    assert "x" in read(workbook(data=[["x"], [2.5], ["1,234"], [3.5]])).doubts
+
+
+def test_a_chosen_sheet(read):
+    book = workbook(January=[["x"], [1]], February=[["x"], [2]])
+    assert read(book, sheet="february").frame["x"].tolist() == [2]
+    assert "not 'February'" in read(book).notes[0]
+    with pytest.raises(InputError, match=r"no sheet 'March'\. It has 'January', 'February'"):
+        read(book, sheet="March")
+
+
+def test_one_far_cell_is_refused_before_the_sheet_is_loaded(read):
+    with pytest.raises(InputError, match="cells in a sheet"):
+        read(workbook("XFD1048576", data=[["x"], [1]]))
+
+
+def test_the_unpacked_size_is_limited(read, monkeypatch):
+    book = workbook(data=[["x" * 30_000]])
+    monkeypatch.setitem(limits.LIMITS, "bytes when unpacked", 2 * len(book))
+    with pytest.raises(InputError, match="bytes when unpacked"):
+        read(book)

@@ -1,0 +1,172 @@
+"""Recording, monitoring, retraining and replay, through the commands."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import gumflow
+from gumflow import flows
+from gumflow.audit.store import open_store
+from gumflow.simulation.moulding import Drift, simulate
+
+pytestmark = pytest.mark.usefixtures("prefect_server")
+
+
+@pytest.fixture
+def produce(trained, run):
+    """Measures new parts virtually, and writes their physical values to physical.csv."""
+
+    def produce(first, parts=200, every=4, step=0.0, scatter=1.0):
+        made = simulate(parts, first=first, drift=Drift(step=step))
+        made.process.to_csv("new.csv", index=False)
+        lengths = made.true_mean + scatter * (made.length - made.true_mean)
+        pd.DataFrame({"serial": made.process.serial, "length": lengths})[::every].to_csv("physical.csv", index=False)
+        assert run("measure", "housing", "new.csv", "-o", "results.csv").status == 0
+        return pd.read_csv("results.csv", keep_default_na=False).assign(actual=lengths)
+
+    return produce
+
+
+def test_results_follow_recorded_values_and_the_past_is_still_traced(produce, run):
+    before = produce(300, step=0.04)
+    assert run("record", "housing", "physical.csv", "--json").json["new"] == 50
+    again = run("record", "housing", "physical.csv", "--json").json
+    assert (again["new"], again["repeated"]) == (0, 50)
+    after = produce(500, step=0.04)
+    assert (before.bias_correction == 0).all()
+    assert after.bias_correction.mean() == pytest.approx(0.04, abs=0.005)
+    assert after.u_drift.iloc[-20:].mean() > after.u_drift.iloc[:20].mean() > 0
+    variance = after.scale**2 * (after.u_aleatoric**2 + after.u_epistemic**2) + after.u_drift**2
+    assert after.u.tolist() == pytest.approx(np.sqrt(variance).tolist())
+    assert np.mean((after.value - after.actual).abs() <= after.expanded_u) > 0.9
+
+    run("record", "housing", "physical.csv")
+    for table in (before, after):
+        traced = run("trace", table.part_id[8], "--json")
+        assert traced.status == 0
+        assert traced.json["virtual"][0]["results"][0]["value"] == pytest.approx(table.value[8], rel=1e-14)
+    found = run("monitor", "housing", "--json")
+    assert (found.status, found.json["verdict"]) == (0, "warning")
+    assert "shifted above" in " ".join(found.json["reasons"])
+    assert run("verify").status == 0
+
+
+def test_the_physical_decision_is_final_and_values_may_come_early_or_be_corrected(produce, run):
+    part = produce(300).query("decision == 'accept'").part_id.iloc[0]
+    pd.DataFrame({"Serial": [part, "H0000501"], "LENGTH": [50.3, 50.0]}).to_csv(
+        "late.csv", index=False, sep=";", decimal=","
+    )
+    assert run("record", "housing", "late.csv", "--json").json["waiting"] == ["H0000501"]
+    assert "Final decision: housing length: reject" in run("trace", part).out
+    produce(500)
+    pd.DataFrame({"serial": [part], "length": [50.03]}).to_csv("late.csv", index=False)
+    found = run("record", "housing", "late.csv", "--json").json
+    assert (found["corrected"], found["states"]["length"]["audited"]) == (1, 2)
+    assert run("trace", part, "--json").json["final_decisions"] == {"housing": {"length": "accept"}}
+
+
+def test_a_physical_decision_does_not_pass_to_a_later_part_with_the_same_id(trained, run):
+    model, parts = gumflow.load("housing"), simulate(2, first=300).process.assign(serial="7")
+    pd.DataFrame({"serial": ["7"], "length": [50.3]}).to_csv("physical.csv", index=False)
+    model.measure(parts[:1], record=True)
+    run("record", "housing", "physical.csv")
+    model.measure(parts[:1], record=True)
+    assert run("trace", "7", "--json").json["final_decisions"] == {"housing": {"length": "reject"}}
+    assert model.measure(parts[1:], record=True).decision[0] == "accept"
+    assert run("trace", "7", "--json").json["final_decisions"] == {"housing": {"length": "accept"}}
+
+
+def test_parts_without_ids_from_several_files_all_reach_retraining(store, run, write_plan, tmp_path):
+    parts = simulate(100).with_lengths().drop(columns="serial")
+    plan = write_plan(tmp_path, parts, data={"part_id": None}, model={"family": "linear"})
+    assert run("train", plan).status == 0
+    for first in (100, 120):
+        made = simulate(20, first=first)
+        gumflow.load("housing").measure(made.process, record=True)[["part_id"]].assign(length=made.length).to_csv(
+            tmp_path / "physical.csv", index=False
+        )
+        found = run("record", "housing", tmp_path / "physical.csv", "--json").json
+        assert (found["new"], found["corrected"], found["by_id"]) == (20, 0, False)
+    assert "physical values of 40 recorded parts" in run("retrain", plan).err
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("serial,length\nX1,50.0\n", "None of these parts"),
+        ("id,length\nX1,50.0\n", "--part-id"),
+        ("serial,width\nX1,5\n", "lacks a measurand"),
+        ("serial,length\nH0000301,50.0\nH0000302,big\n", "line 3"),
+    ],
+)
+def test_a_bad_file_of_physical_values_records_nothing(trained, produce, run, text, message):
+    produce(300, parts=5)
+    (trained.folder / "bad.csv").write_text(text)
+    ran = run("record", "housing", "bad.csv")
+    assert (ran.status, message in ran.err) == (2, True)
+    with open_store().ledger.reading() as pages:
+        assert pages.last("physical") is None
+
+
+def test_monitor_goes_from_too_little_data_to_valid_to_invalid_and_an_event_reopens(produce, run):
+    found = flows.monitor("housing")
+    assert (found.verdict, found.enough_data) == ("warning", False)
+    produce(300)
+    run("record", "housing", "physical.csv")
+    assert flows.monitor("housing").verdict == "valid"
+    produce(500, every=2, scatter=20)
+    run("record", "housing", "physical.csv")
+    ran = run("monitor", "housing", "--json")
+    assert (ran.status, ran.json["verdict"]) == (3, "invalid")
+    assert (open_store().local_files(open_store().run(ran.json["run_id"])) / "report.html").read_text(
+        encoding="utf-8"
+    ).count("<img") == 3
+    assert produce(700, parts=20).reason.str.contains("invalid").all()
+    assert run("event", "housing", "tool change").status == 0
+    assert not produce(720, parts=20).reason.str.contains("invalid").any()
+
+
+def test_monitor_names_the_input_that_moved(trained):
+    parts = simulate(300, first=300).process
+    gumflow.load("housing").measure(parts.assign(mould_temperature_C=parts.mould_temperature_C + 3), record=True)
+    assert flows.monitor("housing").moved_inputs == ["mould_temperature_C"]
+
+
+def test_retraining_skips_then_learns_from_recorded_parts_and_starts_afresh(trained, produce, run):
+    skipped = run("retrain", trained.plan, "--json").json
+    assert (skipped["action"], trained.run_id in skipped["reasons"][0]) == ("skipped", True)
+    assert open_store().run(skipped["run_id"]).data.tags["gumflow.outcome"] == "skipped"
+
+    produce(300, parts=500, every=1, step=0.015)
+    run("record", "housing", "physical.csv")
+    found = flows.retrain(trained.plan, ["retraining.window=400"])
+    assert (found.action, found.champion_version) == ("promoted", 2)
+    assert "new to the champion" in found.reasons[0]
+    after = produce(800, step=0.015)
+    assert (set(after.model), set(after.bias_correction)) == ({"housing/2"}, {0})
+    assert abs((after.actual - after.value).mean()) < 0.004
+    assert flows.retrain(trained.plan, ["retraining.window=400"]).action == "skipped"
+    assert flows.reproduce("housing/2").verdict == "identical"
+
+
+def test_the_champion_stays_when_the_challenger_is_worse_fails_or_needs_approval(trained, run):
+    worse = flows.retrain(trained.plan, ["data.ignore=[melt_temperature_C]"])
+    assert (worse.action, "is worse" in worse.reasons[0]) == ("kept", True)
+    assert flows.retrain(trained.plan, ["data.ignore=[melt_temperature_C]"]).action == "skipped"
+    assert flows.retrain(trained.plan, ["model.steps=20"]).action == "refused"
+    assert flows.retrain(trained.plan, ["model.seed=1", "retraining.approval=true"]).action == "awaiting_approval"
+    assert run("retrain", trained.plan, "--set", "data.ranges={length: {max: 1}}").status == 3
+    with open_store().ledger.exclusive("retrain-housing"):
+        assert "Another retraining" in flows.retrain(trained.plan, ["model.seed=2"]).reasons[0]
+    assert gumflow.load("housing").version == 1
+
+
+def test_replay_reveals_every_kth_part_and_registers_nothing(store, run, write_plan, tmp_path):
+    plan = write_plan(tmp_path, simulate(700).with_lengths(), model={"family": "linear"})
+    ran = run("replay", plan, "--train-parts", 200, "--inspect-every", 25, "-o", tmp_path / "replay.csv", "--json")
+    table, found = pd.read_csv(tmp_path / "replay.csv"), ran.json["measurands"]["length"]
+    assert table.actual.tolist() == simulate(700).length[200:].tolist()
+    assert (found["inspected"], found["measurements_saved"]) == (20, 480)
+    assert found["coverage"] == table.actual.between(table.interval_low, table.interval_high).mean()
+    assert run("models", "--json").json == []
+    assert run("replay", plan, "--train-parts", 700, "-o", tmp_path / "replay.csv").status == 2
