@@ -30,7 +30,9 @@ def main(names=cases.CASES):
 
 def compete(split):
     trained = cases.train(split)
-    chosen = trained.propagated.chosen.candidate.name + " (not released)" * bool(trained.propagated.channel.refusals)
+    chosen = trained.propagated.validated.chosen.candidate.name + " (not released)" * bool(
+        trained.propagated.channel.refusals
+    )
     flagged = 100 * (1 - trained.measure(split).in_domain.mean())
     yield {"who": "gumflow", "chosen": chosen, "flagged": flagged} | trained.scores(split)
     x, new = matrices(split)

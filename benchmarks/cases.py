@@ -15,6 +15,7 @@ from gumflow.dataset.dataset import load_dataset
 from gumflow.dataset.parts import parts_from_frame
 from gumflow.dataset.scheme import choose_scheme
 from gumflow.inference.propagation import Propagated, propagate
+from gumflow.inference.study import Study
 from gumflow.instrument.inputs import Inputs
 from gumflow.instrument.instrument import Instrument
 from gumflow.plan import Plan
@@ -90,6 +91,6 @@ def train(split: Split, **model: Any) -> Trained:
         plan = Plan.model_validate({"name": "case", "data": data, "measurands": [{"column": "y"}], "model": model})
         dataset = load_dataset(plan)
     start = time.perf_counter()
-    propagated = propagate(dataset, plan, plan.measurands[0], choose_scheme(dataset, plan), lambda text: None)
+    propagated = propagate(Study(dataset, plan, plan.measurands[0], choose_scheme(dataset, plan), lambda text: None))
     seconds = time.perf_counter() - start
     return Trained(Instrument("case", 1, dataset.schema, (propagated.channel,)), propagated, seconds)

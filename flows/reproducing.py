@@ -9,6 +9,7 @@ from gumflow.audit.seal import read_seal
 from gumflow.audit.store import open_store
 from gumflow.errors import CheckFailedError, InputError
 from gumflow.plan.plan import NAME
+from gumflow.revision import TAG, revision_of
 from gumflow.tasks.budget import experiment_of, reproduce_budget
 from gumflow.tasks.context import documented, report_failure
 from gumflow.tasks.propagation import propagate
@@ -40,7 +41,8 @@ def reproduce(run: str) -> Reproduction:
         name = label.partition("/")[0]
         if not NAME.fullmatch(name):
             raise InputError(f"The run {original} holds no model to reproduce.")
-        tags = {"gumflow.reproduces": original, "gumflow.reproduces_seal": seal.sha256}
+        revision = revision_of(seal.tags)
+        tags = {"gumflow.reproduces": original, "gumflow.reproduces_seal": seal.sha256, TAG: str(revision)}
         experiment = experiment_of(name) if is_budget else name
         with documented(open_store(create=True), experiment, "reproduction", tags) as record:
             # With problems, `restore` refuses a budget as it does a model.
@@ -52,5 +54,5 @@ def reproduce(run: str) -> Reproduction:
                 verdict, reasons = "different", [f"The run does not match its seal: {error}."]
                 conclude(record, label, verdict, reasons)
             else:
-                verdict, reasons = judge(record, folder, label, formulation, propagate(formulation))
+                verdict, reasons = judge(record, folder, label, formulation, propagate(formulation, revision))
     return Reproduction(verdict, reasons, record.run_id, original)

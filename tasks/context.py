@@ -17,6 +17,7 @@ from prefect.events import emit_event
 from gumflow.audit.ledger import actor
 from gumflow.audit.recording import Recording, recording
 from gumflow.audit.store import Store
+from gumflow.revision import REVISION, TAG
 
 _ABOUT: ContextVar[str] = ContextVar("about", default="")
 
@@ -63,9 +64,9 @@ def started() -> dict[str, str]:
 
 @contextmanager
 def documented(store: Store, experiment: str, kind: str, tags: Mapping[str, str]) -> Iterator[Recording]:
-    """An MLflow run that names this flow run, and that this flow run links to."""
+    """An MLflow run that names this flow run and the method's revision, and that this flow run links to."""
     origins = {f"gumflow.{key}": value for key, value in started().items() if key != "time"}
-    with recording(store, experiment, kind, origins | dict(tags)) as run:
+    with recording(store, experiment, kind, origins | {TAG: str(REVISION)} | dict(tags)) as run:
         server = urlsplit(store.uri)
         named = (
             server._replace(netloc=server.netloc.rpartition("@")[2]).geturl()

@@ -37,9 +37,9 @@ def document_measurand(
     if "run_id" in reference:
         run.log(tags={f"gumflow.budget_run.{name}": reference["run_id"]})
     images = draw_all(summary)
-    fitted.trace.to_netcdf(run.path(f"propagation/{name}/posterior.nc"))
+    fitted.fit.trace.to_netcdf(run.path(f"propagation/{name}/posterior.nc"))
     run.write_json(f"propagation/{name}/hyperparameters.json", plan.model.model_dump() | summary.hyperparameters)
-    run.write_json(f"propagation/{name}/diagnostics.json", vars(fitted.diagnostics))
+    run.write_json(f"propagation/{name}/diagnostics.json", vars(fitted.fit.diagnostics))
     if summary.elbo is not None:
         write_table(pd.DataFrame({"elbo": summary.elbo}), run.path(f"propagation/{name}/elbo.csv"))
 
@@ -62,31 +62,31 @@ def document_measurand(
         {prefix + key: value for key, value in summary.metrics.items()},
         {f"gumflow.refusals.{name}": " ".join(summary.refusals)} if summary.refusals else {},
     )
-    if plan.model.family == "auto" or len(fitted.trials) > 1:
-        for trial in fitted.trials:
+    if plan.model.family == "auto" or len(fitted.validated.trials) > 1:
+        for trial in fitted.validated.trials:
             candidate = trial.candidate
             params = {
                 "measurand": summary.measurand.column,
                 "family": candidate.family,
-                "chosen": trial is fitted.chosen,
+                "chosen": trial is fitted.validated.chosen,
             }
             run.log_child(f"candidate: {prefix}{candidate.name}", params | {"candidate": candidate.name}, trial.scores)
     return summary, images
 
 
 def _summarise(dataset: Dataset, fitted: "Propagated", reference: dict[str, Any]) -> MeasurandSummary:
-    ids, scored = np.array(dataset.part_ids, object), fitted.chosen.scored
+    ids, scored = np.array(dataset.part_ids, object), fitted.validated.chosen.scored
     y = dataset.measurands[fitted.channel.measurand.column]
     validation = {
-        "part_id": ids[fitted.validated_rows],
-        "row": fitted.validated_rows,
+        "part_id": ids[fitted.validated.rows],
+        "row": fitted.validated.rows,
         "fold": scored.predictions.fold + 1,
         "physical": scored.predictions.y,
         "value": scored.predictions.value,
         "u": scored.u,
         "interval_low": scored.low,
         "interval_high": scored.high,
-        "gross_error": scored.predictions.gross,
+        "gross_error": scored.predictions.far,
     }
     return MeasurandSummary(
         measurand=fitted.channel.measurand,
@@ -94,13 +94,13 @@ def _summarise(dataset: Dataset, fitted: "Propagated", reference: dict[str, Any]
         refusals=fitted.channel.refusals,
         metrics=fitted.metrics,
         hyperparameters=fitted.hyperparameters,
-        candidates={trial.candidate.name: trial.scores for trial in fitted.trials},
+        candidates={trial.candidate.name: trial.scores for trial in fitted.validated.trials},
         drivers=fitted.drivers,
         conditional_coverage=fitted.conditional_coverage,
-        gross_errors={ids[row]: float(y[row]) for row in fitted.gross_rows},
-        copies=list(ids[fitted.copied_rows]),
+        gross_errors={ids[row]: float(y[row]) for row in fitted.far_rows},
+        copies=list(ids[fitted.screened.copied_rows]),
         validation=pd.DataFrame(validation),
         probabilities=scored.probabilities,
         quantiles=scored.quantiles,
-        elbo=fitted.trace.elbo,
+        elbo=fitted.fit.trace.elbo,
     )

@@ -10,6 +10,8 @@ from prefect.task_runners import ThreadPoolTaskRunner
 
 from gumflow.audit.environment import environment, installed_packages
 from gumflow.dataset.scheme import Scheme, choose_scheme
+from gumflow.inference.study import Study
+from gumflow.revision import REVISION
 from gumflow.tasks.context import announcer
 from gumflow.tasks.formulation import Formulation
 
@@ -34,7 +36,7 @@ def propagated(formulation: Formulation) -> Propagation:
 
 
 @task(name="Propagation", cache_policy=NO_CACHE, persist_result=False)
-def propagate(formulation: Formulation) -> Propagation:
+def propagate(formulation: Formulation, revision: int = REVISION) -> Propagation:
     if "pymc" not in sys.modules:
         announcer("Propagation")("loading PyMC")
     from gumflow.inference import propagation  # PyMC is slow to import, and rejected data never needs it
@@ -44,6 +46,6 @@ def propagate(formulation: Formulation) -> Propagation:
     for measurand in plan.measurands:
         stage = f"Propagation of {measurand.column[:30]}" if len(plan.measurands) > 1 else "Propagation"
         gauge = formulation.references.get(measurand.column, {"u_systematic": 0.0, "u": 0.0})
-        reference = (gauge["u_systematic"], gauge["u"])
-        fitted.append(propagation.propagate(dataset, plan, measurand, scheme, announcer(stage), reference))
+        study = Study(dataset, plan, measurand, scheme, announcer(stage), gauge["u_systematic"], gauge["u"])
+        fitted.append(propagation.propagate(study, revision))
     return Propagation(scheme, fitted)

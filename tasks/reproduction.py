@@ -48,7 +48,7 @@ def judge(
     stored, dataset = registry.load_sealed(folder, label)[0], formulation.dataset
     inputs = Inputs.of(dataset.inputs, dataset.schema)[:: -(-len(dataset.part_ids) // _COMPARED_PARTS)]
     agreements = {
-        channel.measurand.column: compare(channel, refit.channel, inputs, refit.diagnostics.figures.get("ess_bulk"))
+        channel.measurand.column: compare(channel, refit.channel, inputs, refit.fit.diagnostics.figures.get("ess_bulk"))
         for channel, refit in zip(stored.channels, propagation.measurands, strict=True)
     }
     verdict = max((agreement.verdict for agreement in agreements.values()), key=list(_HEADINGS).index)

@@ -189,6 +189,7 @@ def fit():
         from gumflow.dataset.parts import parts_from_frame
         from gumflow.dataset.scheme import choose_scheme
         from gumflow.inference.propagation import propagate
+        from gumflow.inference.study import Study
         from gumflow.instrument.instrument import Instrument
         from gumflow.plan import Plan
 
@@ -205,7 +206,7 @@ def fit():
                 | (more or {})
             )
             dataset = load_dataset(plan)
-        found = propagate(dataset, plan, plan.measurands[0], choose_scheme(dataset, plan), lambda text: None)
+        found = propagate(Study(dataset, plan, plan.measurands[0], choose_scheme(dataset, plan), lambda text: None))
         instrument = Instrument("test", 1, dataset.schema, (found.channel,))
         return Fitted(found, instrument, lambda frame: parts_from_frame(frame, dataset.schema))
 

@@ -9,11 +9,13 @@ from scipy import stats
 
 from gumflow.inference.families import gp
 from gumflow.inference.families.pilots import fit_pilot, level_of
+from gumflow.inference.revisions import RECIPES
 from gumflow.inference.validation import gate
 from gumflow.inference.validation.folds import make_folds
 from gumflow.inference.validation.scores import Predictions, Rules, score, summarise
 from gumflow.instrument import storage
 from gumflow.instrument.inputs import Inputs
+from gumflow.revision import REVISION
 
 
 def table(parts, columns=4, seed=0, noise=0.2, truth=lambda x: np.sin(2 * x[:, 0]) + x[:, 1] * x[:, 2] / 2):
@@ -60,8 +62,8 @@ def test_the_network_learns_a_curved_truth_and_converges(fit, method, tmp_path):
 
 def test_auto_picks_by_validation_within_its_budget(fit):
     found = fit(table(200), family="auto", budget=3).found
-    assert [trial.candidate.family for trial in found.trials] == ["gp", "linear", "bnn"]
-    assert found.chosen.candidate.family != "linear"
+    assert [trial.candidate.family for trial in found.validated.trials] == ["gp", "linear", "bnn"]
+    assert found.validated.chosen.candidate.family != "linear"
     assert next(iter(found.drivers)) == "x0"
     assert found.drivers["x3"] < 0.01
 
@@ -80,7 +82,7 @@ def test_gross_errors_are_listed_and_do_not_spoil_the_model(fit):
     clean, new = fit(parts), table(2000, seed=1, truth=lambda x: 50 + np.sin(2 * x[:, 0]) + x[:, 1])
     parts.loc[[7, 90, 91, 200], "y"] *= [10, 0.1, 0, 1.1]
     spoilt = fit(parts)
-    assert (clean.found.gross_rows.tolist(), spoilt.found.gross_rows.tolist()) == ([], [7, 90, 91, 200])
+    assert (clean.found.far_rows.tolist(), spoilt.found.far_rows.tolist()) == ([], [7, 90, 91, 200])
     assert judge(spoilt, new)[0] < 1.03 * judge(clean, new)[0]
     assert spoilt.measure(new).u.median() < 1.1 * clean.measure(new).u.median()
     metrics = spoilt.found.metrics
@@ -90,13 +92,13 @@ def test_gross_errors_are_listed_and_do_not_spoil_the_model(fit):
 def test_unusual_values_that_the_inputs_explain_are_no_gross_errors(fit):
     parts = table(300, truth=straight).assign(material=["usual"] * 291 + ["trial"] * 9)
     parts.loc[291:, "y"] -= 40
-    assert fit(parts).found.gross_rows.size == 0
+    assert fit(parts).found.far_rows.size == 0
 
 
 def test_copied_rows_count_once(fit):
     parts = table(150)
     doubled = fit(pd.concat([parts, parts.round(4)], ignore_index=True))
-    assert doubled.found.copied_rows.tolist() == list(range(150, 300))
+    assert doubled.found.screened.copied_rows.tolist() == list(range(150, 300))
     assert judge(doubled, table(2000, seed=1))[1] > 0.9
 
 
@@ -104,7 +106,7 @@ def test_repeats_of_a_setting_are_no_copies(fit):
     settings = np.repeat(np.random.default_rng(0).normal(size=(12, 2)), 20, axis=0)
     noise = 0.1 * np.random.default_rng(1).normal(size=240)
     found = fit(pd.DataFrame(settings).add_prefix("x").assign(y=(straight(settings) + noise).round(3))).found
-    assert found.copied_rows.size == 0
+    assert found.screened.copied_rows.size == 0
 
 
 def test_gaps_and_categories(fit):
@@ -141,7 +143,7 @@ def test_neighbours_add_detail_where_there_are_many_parts(fit, tmp_path):
         return x[:, 1] + np.sin(40 * x[:, 0] + 3 * np.sin(9 * x[:, 0]))
 
     fitted, new = (fit(table(1600, 2, noise=0.1, truth=fine), budget=1), table(1000, 2, seed=1, noise=0.1, truth=fine))
-    assert fitted.found.chosen.candidate.name == "gp with neighbours"
+    assert fitted.found.validated.chosen.candidate.name == "gp with neighbours"
     storage.save(fitted.instrument, tmp_path)
     rmse, coverage = judge(replace(fitted, instrument=storage.load(tmp_path)), new)
     assert rmse < 0.35  # a smooth model has 0.71
@@ -155,7 +157,7 @@ def test_levelling_gives_the_true_noise_whatever_a_fit_takes_it_to_be(excess):
         Inputs(parts[["x0", "x1"]].to_numpy(), np.empty((2000, 0), object), ("x0", "x1"), ()),
         parts.y.to_numpy(),
     )
-    [linear] = gp.linear_candidates(inputs.numbers)
+    [linear] = gp.linear_candidates(inputs.numbers, None)
     misled = replace(linear, fit=lambda problem, rng: linear.fit(replace(problem, known_variance=0 * y + excess), rng))
     pilot = fit_pilot(misled, inputs, y, False, 0)
     u = np.sqrt(pilot.scale.restore(pilot.fitted.laplace.left_out).variance.mean())
@@ -183,13 +185,13 @@ def test_only_the_right_scheme_sees_what_lots_do(fit):
 
 def test_a_window_keeps_the_newest_parts(fit):
     found = fit(table(200), more={"retraining": {"window": 60}}, family="linear").found
-    assert found.fitted_rows.tolist() == list(range(140, 200))
+    assert found.screened.rows.tolist() == list(range(140, 200))
 
 
 def test_folds_keep_the_future_and_lots_apart():
     rng, lots = np.random.default_rng(0), np.repeat(np.arange(23), 7).astype(str)
     for kind in ("forward", "grouped"):
-        folds = make_folds(kind, len(lots), lots, rng)
+        folds = make_folds(kind == "forward", len(lots), lots, rng)
         assert len(folds.held_out()) == 5
         for held in folds.held_out():
             training, tested = np.flatnonzero(folds.training(held)), np.flatnonzero(folds.fold == held)
@@ -198,8 +200,8 @@ def test_folds_keep_the_future_and_lots_apart():
 
 
 def scored(y, fold, conformal):
-    rules = Rules(0.95, conformal, log=False, ordered=False)
-    return score(Predictions(y, 0 * y, np.ones(len(y)), fold, np.zeros(len(y), bool)), rules), rules
+    rules = Rules(0.95, conformal, log=False, ordered=False, calibrator=RECIPES[REVISION].calibrate)
+    return score(Predictions(y, 0 * y, np.ones(len(y)), fold, np.zeros(len(y), bool), 0 * y), rules), rules
 
 
 def test_scores_are_those_of_a_standard_normal_in_closed_form():
@@ -223,5 +225,5 @@ def test_scores_are_those_of_a_standard_normal_in_closed_form():
 def test_the_coverage_check_can_fail_even_after_calibration(conformal):
     fold = np.arange(1000) // 200
     y = np.random.default_rng(0).normal(size=1000) * np.where(fold == 4, 8, 1)
-    [refusal] = gate.refusals([], scored(y, fold, conformal)[0], 10 * y, 0.95)
+    [refusal] = gate.intervals_hold(gate.Case([], scored(y, fold, conformal)[0], 0.95))
     assert "too narrow" in refusal

@@ -19,16 +19,16 @@ QUICK = {"family": "linear", "steps": 300}
 # The first worker to begin a fit dies in it.
 DIE_ONCE = """
 import os, signal
-from gumflow.inference import propagation
+from gumflow.inference import fitting
 
-def sample_posterior(*given, real=propagation.sample_posterior):
+def sample_posterior(*given, real=fitting.sample_posterior):
     try:
         os.mkdir("../died")
     except FileExistsError:
         return real(*given)
     os.kill(os.getpid(), signal.SIGKILL)
 
-propagation.sample_posterior = sample_posterior
+fitting.sample_posterior = sample_posterior
 """
 
 

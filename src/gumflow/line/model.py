@@ -17,6 +17,7 @@ from gumflow.dataset.parts import Parts, parts_from_dict, parts_from_frame
 from gumflow.errors import CheckFailedError, InputError
 from gumflow.instrument.tables import Results
 from gumflow.line import states
+from gumflow.revision import REVISION
 
 _PARTS_UNDER_LOCK = 100
 """More are measured before the ledger is locked, so that they do not hold up other writers."""
@@ -86,7 +87,7 @@ class Loaded:
             if table is None or now.entry != then.entry or (now.states and now.measured != then.measured):
                 table = self.instrument.read(parts, now.states, now.measured)
             facts: dict[str, Any] = {"run_id": self.run_id, "via": via, "bundle": self.bundle}
-            facts |= {"first": now.measured, "state": now.entry}
+            facts |= {"first": now.measured, "state": now.entry, "revision": REVISION}
             results.append_results(pages, self.instrument.label, parts, table.arrow, facts)
             length = pages.head()[0]
         self._known = (length, replace(now, measured=now.measured + len(parts.ids)))

@@ -1,7 +1,8 @@
 """Feedback states in the ledger. Each entry holds the readings that were new to it, and the result."""
 
 from collections import defaultdict
-from dataclasses import asdict, dataclass, fields
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -12,9 +13,14 @@ from gumflow.instrument.instrument import Instrument
 from gumflow.monitoring.feedback import Reading, State
 from gumflow.monitoring.sequential import Tests
 from gumflow.monitoring.tracker import Tracker
+from gumflow.revision import require_known
 
 KIND, EVENT = "state", "event"
+# The names in an entry, which are its format. They map to the attributes of the same names.
 _ARRAYS = ("means", "covariances", "noises", "log_likelihoods")
+_TRACKER = ("trim", "position", "held_back")
+_TESTS = ("audited", "misses", "upward", "downward", "missing", "invalid")
+_READING = ("part_id", "position", "physical", "value", "u", "features", "unbiased", "held")
 
 
 @dataclass(frozen=True)
@@ -39,16 +45,24 @@ def standing(pages: Pages, instrument: Instrument, known: Standing | None = None
     )
 
 
+def as_given(pages: Pages, instrument: Instrument, batch: Entry) -> dict[str, State]:
+    """The feedback under which a batch of results was given, by the revision of that time."""
+    require_known(batch.facts.get("revision", 1))
+    return read_states(pages, instrument, pages.entry(batch.facts["state"])) if batch.facts["state"] else {}
+
+
 def append_states(pages: Pages, label: str, states: dict[str, State], new: dict[str, list[Reading]]) -> None:
     facts = {
         name: {
-            "tests": asdict(state.tests),
-            "tracker": {f.name: getattr(state.tracker, f.name) for f in fields(Tracker) if f.name not in _ARRAYS},
+            "tests": _stored(state.tests, _TESTS),
+            "tracker": _stored(state.tracker, _TRACKER),
             "shape": state.tracker.covariances.shape,
         }
         for name, state in states.items()
     }
-    readings = pa.Table.from_pylist([{"measurand": name} | asdict(reading) for name in new for reading in new[name]])
+    readings = pa.Table.from_pylist(
+        [{"measurand": name} | _stored(reading, _READING) for name in new for reading in new[name]]
+    )
     arrays = pa.table({key: [getattr(state.tracker, key).ravel() for state in states.values()] for key in _ARRAYS})
     pages.append(KIND, label, facts, results.pack(readings) + results.pack(arrays))
 
@@ -82,3 +96,7 @@ def read_readings(pages: Pages, label: str) -> defaultdict[str, dict[int, Readin
 
 def read_events(pages: Pages, label: str) -> list[int]:
     return [entry.facts["position"] for entry in pages.entries(EVENT, label)]
+
+
+def _stored(thing: object, names: tuple[str, ...]) -> dict[str, Any]:
+    return {name: getattr(thing, name) for name in names}

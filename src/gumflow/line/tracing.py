@@ -143,8 +143,7 @@ def _recompute(pages: Pages, loaded: Loaded, entry: Entry, part: Parts, row: int
     facts, instrument = entry.facts, loaded.instrument
     if loaded.run_id != facts["run_id"]:
         return f"NOT POSSIBLE. {instrument.label} is now another run, {loaded.run_id}"
-    feedback = states.read_states(pages, instrument, pages.entry(facts["state"])) if facts["state"] else {}
-    again = instrument.measure(part, feedback, facts["first"] + row)
+    again = instrument.measure(part, states.as_given(pages, instrument, entry), facts["first"] + row)
     allowed = {
         name: _AGREEMENT * (1 if name in ("scale", "k", "p_conform") else stored.u.to_numpy()) for name in NUMBERS
     }

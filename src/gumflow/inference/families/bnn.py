@@ -12,7 +12,7 @@ import numpy as np
 from scipy.linalg import cho_factor, cho_solve
 
 from gumflow.arrays import Floats, Indices
-from gumflow.inference.families.family import Affine, Candidate, Problem
+from gumflow.inference.families.family import Affine, Candidate, Effort, Problem
 from gumflow.inference.families.laplace import Laplace, condition, fit_laplace, noise_floor
 from gumflow.inference.families.views import component_view, input_view, is_collinear
 from gumflow.instrument.design import Design, Draws, Moments
@@ -20,8 +20,6 @@ from gumflow.instrument.network import Network, NetworkPosterior, activate, nois
 
 WEIGHTS = 360
 """The hidden layer gets as many units as this many weights allow, from 8 to 36."""
-STARTS = 3
-"""Optima differ. Of this many, the one with the least error on held-back parts is kept."""
 ITERATIONS = 8
 """For each step of the weight decay."""
 GAIN = 5.0
@@ -31,10 +29,11 @@ MAX_CURVATURE = 0.15
 _TRAINED_PARTS = 3000
 
 
-def candidates(x: Floats, starts: int = STARTS) -> list[Candidate]:
+def candidates(x: Floats, effort: Effort) -> list[Candidate]:
+    """Optima differ. Of the starts, the one with the least error on held-back parts is kept."""
     on_components = is_collinear(x) and x.shape[1] > 40
     name = "bnn on components" if on_components else "bnn"
-    return [Candidate(name, "bnn", lambda problem, rng: fit_network(problem, on_components, starts, rng))]
+    return [Candidate(name, "bnn", lambda problem, rng: fit_network(problem, on_components, effort.starts, rng))]
 
 
 @dataclass(frozen=True)

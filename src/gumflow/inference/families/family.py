@@ -53,6 +53,13 @@ class Problem:
 
 
 @dataclass(frozen=True)
+class Effort:
+    """What a family may spend on each fit."""
+
+    starts: int  # of an optimiser that finds another optimum each time
+
+
+@dataclass(frozen=True)
 class Candidate:
     name: str
     family: str

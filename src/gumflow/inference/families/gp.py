@@ -8,7 +8,7 @@ import numpy as np
 from scipy.linalg import lapack
 
 from gumflow.arrays import Floats, Indices
-from gumflow.inference.families.family import Affine, Candidate, Problem
+from gumflow.inference.families.family import Affine, Candidate, Effort, Problem
 from gumflow.inference.families.kriging import fit_neighbours
 from gumflow.inference.families.laplace import Laplace, condition, fit_laplace, noise_floor
 from gumflow.inference.families.marginal_likelihood import fit_kernel
@@ -51,7 +51,7 @@ def _usual(x: Floats) -> Options:
     return Options(interactions=interactions, neighbours=len(x) >= NEIGHBOURS_FROM)
 
 
-def gp_candidates(x: Floats) -> list[Candidate]:
+def gp_candidates(x: Floats, effort: Effort) -> list[Candidate]:
     usual = _usual(x)
     found = [_candidate("gp with neighbours", usual)] if usual.neighbours else []
     found.append(_candidate("gp", replace(usual, neighbours=False)))
@@ -60,11 +60,11 @@ def gp_candidates(x: Floats) -> list[Candidate]:
     return found
 
 
-def tilted_candidates(x: Floats) -> list[Candidate]:
+def tilted_candidates(x: Floats, effort: Effort) -> list[Candidate]:
     return [_candidate("gp with varying amplitude", replace(_usual(x), tilted=True))]
 
 
-def linear_candidates(x: Floats) -> list[Candidate]:
+def linear_candidates(x: Floats, effort: Effort) -> list[Candidate]:
     plain = Options(curved=False, interactions=(), kernel_parts=400 if x.shape[1] < 50 else 1200)
     found = [_candidate("linear", plain)]
     if is_collinear(x):

@@ -26,7 +26,6 @@ class Trace:
     noise_weights: Floats
     statistics: dict[str, Any]
     elbo: Floats | None
-    hold: float | None = None  # see `build_model`
 
     def pooled(self) -> tuple[Floats, Floats]:
         w, v = self.mean_weights, self.noise_weights
@@ -60,7 +59,7 @@ def sample_posterior(
     z_mean, z_noise = np.split(drawn.z, [len(w.centre)], axis=2)
     # Single precision is far below the Monte Carlo error, and halves the stored model.
     mean_weights, noise_weights = (draws.astype(np.float32).astype(float) for draws in (w(z_mean), v(z_noise)))
-    return Trace(mean_weights, noise_weights, drawn.statistics, drawn.elbo, hold)
+    return Trace(mean_weights, noise_weights, drawn.statistics, drawn.elbo)
 
 
 def settings_of(pilot: Pilot, settings: Model, hold: float | None) -> dict[str, Any]:

@@ -7,7 +7,9 @@ import numpy as np
 
 from gumflow.arrays import Floats, Indices
 from gumflow.gum.conformity import ACCEPT, DECISIONS
-from gumflow.inference.validation.scores import Scored, coverage_by
+from gumflow.inference.validation.scores import Predictions, Scored, coverage_by
+from gumflow.instrument.calibration import Calibration
+from gumflow.instrument.channel import Channel
 from gumflow.instrument.design import Fitted
 from gumflow.instrument.inputs import Inputs
 from gumflow.instrument.regression import Regression
@@ -31,7 +33,7 @@ def drivers(regression: Regression[Fitted], inputs: Inputs, rng: np.random.Gener
 
 def conditional_coverage(scored: Scored, inputs: Inputs) -> list[dict[str, Any]]:
     """Coverage by size of u and within each category. `inputs` are those of the validation parts."""
-    kept = ~scored.predictions.gross
+    kept = ~scored.predictions.far
     third = np.argsort(np.argsort(scored.u[kept], kind="stable")) * 3 // kept.sum()
     splits = [("size of u", np.array(["lowest third", "middle third", "top third"])[third])]
     splits += [
@@ -54,9 +56,23 @@ def decision_shares(decisions: Indices, p_conform: Floats) -> dict[str, float]:
     }
 
 
-def baselines(y: Floats, mean_errors: Floats) -> dict[str, float]:
+def baselines(predictions: Predictions) -> dict[str, float]:
     """The errors of two rules that need no model, on the validation parts in order of production."""
+    y, mean = predictions.y[~predictions.far], predictions.mean[~predictions.far]
     return {
-        "rmse_of_mean": float(np.sqrt(np.mean(mean_errors**2))),
+        "rmse_of_mean": float(np.sqrt(np.mean((y - mean) ** 2))),
         "rmse_of_last_value": float(np.sqrt(np.mean(np.diff(y) ** 2))),
     }
+
+
+def in_use(channel: Channel, predictions: Predictions, calibration: Calibration) -> dict[str, float]:
+    """The typical result, and the share of each decision, had the validation parts been measured."""
+    value, u = predictions.value, predictions.u
+    distribution = calibration.distribution(value, u, channel.regression.scale.log, channel.u_reference)
+    low, high = distribution.interval(channel.coverage)
+    p_conform, decisions = channel.judge(distribution, value, low, high)
+    typical = {
+        "typical_u": float(np.median(np.hypot(calibration.scale * u, channel.u_reference))),
+        "typical_expanded_u": float(np.median(high - low) / 2),
+    }
+    return typical if np.isnan(p_conform).all() else typical | decision_shares(decisions, p_conform)

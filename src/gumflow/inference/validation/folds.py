@@ -26,11 +26,11 @@ class Folds:
         return mask
 
 
-def make_folds(kind: str, count: int, groups: NDArray[Any] | None, rng: np.random.Generator) -> Folds:
+def make_folds(forward: bool, count: int, groups: NDArray[Any] | None, rng: np.random.Generator) -> Folds:
     """For `count` parts, oldest first."""
-    if kind == "forward":
+    if forward:
         return Folds(_forward(count, groups), forward=True)
-    if kind == "random" or groups is None:
+    if groups is None:
         return Folds(rng.permutation(count) % FOLDS, forward=False)
     _, member, sizes = np.unique(groups, return_inverse=True, return_counts=True)
     shuffled, fold_of, filled = rng.permutation(len(sizes)), np.zeros(len(sizes), np.intp), np.zeros(FOLDS)
@@ -38,6 +38,12 @@ def make_folds(kind: str, count: int, groups: NDArray[Any] | None, rng: np.rando
         fold_of[group] = filled.argmin()
         filled[fold_of[group]] += sizes[group]
     return Folds(fold_of[member], forward=False)
+
+
+def domain_folds(count: int, ordered: bool, rng: np.random.Generator) -> Indices:
+    """Where order matters, an ordinary part is one from a new stretch of production, not a new row."""
+    stretches = np.arange(count) * 10 // count
+    return stretches if ordered else rng.permutation(stretches)
 
 
 def _forward(count: int, groups: NDArray[Any] | None) -> Indices:

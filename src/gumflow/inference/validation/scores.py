@@ -1,5 +1,6 @@
 """Score out-of-fold predictions, each fold under a calibration from the other folds."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
@@ -8,7 +9,7 @@ from numpy.typing import NDArray
 from scipy.stats import beta
 
 from gumflow.arrays import Floats, Indices, Mask
-from gumflow.instrument.calibration import Calibration, calibrate, effective_count
+from gumflow.instrument.calibration import Calibration, effective_count
 
 PROBABILITIES = np.round(np.arange(0.01, 1, 0.02), 2)
 """Where the validation parts' CDFs are tabulated: the midpoints of 50 equal steps."""
@@ -22,7 +23,12 @@ class Predictions:
     value: Floats
     u: Floats
     fold: Indices
-    gross: Mask  # predicted and reported, but neither calibrated on nor scored
+    far: Mask  # predicted, but in no fit
+    mean: Floats  # of the parts that the predicting model was fitted on
+
+
+Calibrator = Callable[[Predictions, int | None, "Rules"], Calibration]
+"""Calibrates on all folds but one, or with None on all."""
 
 
 @dataclass(frozen=True)
@@ -31,13 +37,11 @@ class Rules:
     conformal: bool
     log: bool
     ordered: bool
+    calibrator: Calibrator
     levelled: bool = False  # whether each fit's u is first multiplied by its `level_of`
 
-    def calibrate(self, predictions: Predictions, rows: Mask) -> Calibration:
-        if not self.conformal:
-            return Calibration()
-        y, value, u = predictions.y[rows], predictions.value[rows], predictions.u[rows]
-        return calibrate(y, value, u, self.coverage, self.log, self.ordered)
+    def calibrate(self, predictions: Predictions, held: int | None = None) -> Calibration:
+        return self.calibrator(predictions, held, self)
 
 
 @dataclass(frozen=True)
@@ -73,7 +77,7 @@ def score(predictions: Predictions, rules: Rules) -> Scored:
     quantiles = np.empty((len(u), len(PROBABILITIES)))
     for held in np.unique(predictions.fold):
         rows = predictions.fold == held
-        calibration = rules.calibrate(predictions, ~rows & ~predictions.gross)
+        calibration = rules.calibrate(predictions, int(held))
         distribution = calibration.distribution(predictions.value[rows], predictions.u[rows], rules.log)
         u[rows] = calibration.scale * predictions.u[rows]
         low[rows], high[rows] = distribution.interval(rules.coverage)
@@ -84,7 +88,7 @@ def score(predictions: Predictions, rules: Rules) -> Scored:
 
 def summarise(scored: Scored, rules: Rules) -> dict[str, float]:
     """The validation scores; lower is better for all but the coverages."""
-    predictions, kept = scored.predictions, ~scored.predictions.gross
+    predictions, kept = scored.predictions, ~scored.predictions.far
     y, low, high = predictions.y[kept], scored.low[kept], scored.high[kept]
     error = y - predictions.value[kept]
     beyond = y[:, None] - scored.quantiles[kept]

@@ -1,26 +1,25 @@
 """Repeat a cheap propagation over families and hyperparameters, and pick by validated score."""
 
-from collections.abc import Callable, Iterator
-from concurrent.futures import Executor, Future
+from collections.abc import Callable
+from concurrent.futures import Executor
 from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 
-from gumflow.arrays import Floats, Mask
-from gumflow.inference.families import bnn, gp
-from gumflow.inference.families.family import Candidate
+from gumflow.arrays import Floats, Indices
+from gumflow.inference.families.catalogue import propose
+from gumflow.inference.families.family import Candidate, Pilot
 from gumflow.inference.families.pilots import fit_pilot, level_of
-from gumflow.inference.validation.folds import Folds
+from gumflow.inference.screening.screened import Screened
+from gumflow.inference.study import Study
+from gumflow.inference.validation.folds import make_folds
+from gumflow.inference.validation.gate import is_too_narrow
 from gumflow.inference.validation.scores import Predictions, Rules, Scored, score, summarise
-from gumflow.instrument.design import Moments
-from gumflow.instrument.inputs import Inputs
-from gumflow.plan import Model
+from gumflow.instrument.regression import Regression
 
-_Proposer = Callable[[Floats], list[Candidate]]
-
-FAMILIES: dict[str, _Proposer] = {"gp": gp.gp_candidates, "linear": gp.linear_candidates, "bnn": bnn.candidates}
-_AUTO: list[_Proposer] = [*(FAMILIES | {"bnn": partial(bnn.candidates, starts=1)}).values(), gp.tilted_candidates]
+MAX_VALIDATED = 20_000
+"""Of more measured parts than this, an even selection is validated. The released model sees them all."""
 
 
 @dataclass(frozen=True)
@@ -36,40 +35,52 @@ class Trial:
         return float(np.nan_to_num(loss, nan=np.inf))
 
 
-def propose(x: Floats, settings: Model) -> list[Candidate]:
-    """The candidates that suit these encoded inputs, cut to the budget: each family's first, then the rest."""
-    proposers = _AUTO if settings.family == "auto" else [FAMILIES[settings.family]]
-    ranked = [(rank, candidate) for proposer in proposers for rank, candidate in enumerate(proposer(x))]
-    return [candidate for _, candidate in sorted(ranked, key=lambda pair: pair[0])][: settings.budget]
+@dataclass(frozen=True)
+class Validated:
+    trials: list[Trial]
+    chosen: Trial
+    rows: Indices  # of the predicted parts, in the dataset
 
 
-def try_out(
-    candidates: list[Candidate],
-    inputs: Inputs,
-    y: Floats,
-    gross: Mask,
-    folds: Folds,
-    rules: Rules,
-    seed: int,
-    pool: Executor,
-) -> Iterator[Trial]:
-    """Validate each candidate. Every fold learns its own preprocessing and hyperparameters."""
+def validate(
+    study: Study, screened: Screened, rules: Rules, rng: np.random.Generator, pool: Executor
+) -> tuple[Validated, Callable[[], Regression[Pilot]]]:
+    """Try each candidate. Every fold learns its own preprocessing and hyperparameters.
 
-    def predict(candidate: Candidate, held: int) -> Moments:
-        training = folds.training(held) & ~gross
-        pilot = fit_pilot(candidate, inputs[training], y[training], rules.log, seed)
-        moments = pilot.moments(inputs[folds.fold == held])
-        factor = level_of(pilot, y[training]) ** 2 if rules.levelled else 1
-        return Moments(moments.mean, factor * moments.aleatoric, factor * moments.epistemic)
+    Also returns a call that gives the chosen one's pilot on all parts.
+    """
+    candidates, seed, count = propose(screened.x, study.plan.model), study.plan.model.seed, len(screened.rows)
+    some = np.linspace(0, count - 1, min(count, MAX_VALIDATED)).round().astype(int)
+    groups = None if screened.groups is None else screened.groups[some]
+    folds = make_folds(study.scheme.kind == "forward", len(some), groups, rng)
+    study.progress(
+        f"validating {len(candidates)} candidate{'s' * (len(candidates) > 1)}, "
+        f"{study.scheme.kind} in {len(folds.held_out())} folds"
+    )
+
+    def fit(candidate: Candidate, rows: Indices) -> Regression[Pilot]:
+        return fit_pilot(candidate, screened.inputs[rows], screened.y[rows], rules.log, seed)
+
+    def predict(candidate: Candidate, held: int) -> Floats:
+        training = some[folds.training(held) & ~screened.far[some]]
+        pilot, y = fit(candidate, training), screened.y[training]
+        moments = pilot.moments(screened.inputs[some[folds.fold == held]])
+        factor = level_of(pilot, y) ** 2 if rules.levelled else 1
+        u = np.sqrt(factor * moments.aleatoric + factor * moments.epistemic)
+        return np.array([moments.mean, u, np.full(len(u), y.mean())])
 
     jobs = [[pool.submit(predict, candidate, held) for held in folds.held_out()] for candidate in candidates]
-    validated = folds.fold >= 0
-    by_part = np.argsort(np.argsort(folds.fold[validated], kind="stable"))
-
-    def collect(candidate: Candidate, futures: list[Future[Moments]]) -> Trial:
-        moments = Moments.joined([future.result() for future in futures])
-        value, u = moments.mean[by_part], np.sqrt(moments.variance[by_part])
-        scored = score(Predictions(y[validated], value, u, folds.fold[validated], gross[validated]), rules)
-        return Trial(candidate, scored, summarise(scored, rules))
-
-    return map(collect, candidates, jobs)
+    fitted = np.flatnonzero(~screened.far)
+    # With one candidate the final fit need not wait, and keeps a core busy that the folds leave idle.
+    early = pool.submit(fit, candidates[0], fitted) if len(candidates) == 1 else None
+    predicted, fold, trials = some[folds.fold >= 0], folds.fold[folds.fold >= 0], []
+    by_part = np.argsort(np.argsort(fold, kind="stable"))
+    for candidate, futures in zip(candidates, jobs, strict=True):
+        value, u, mean = np.hstack([future.result() for future in futures]).take(by_part, axis=1)
+        scored = score(Predictions(screened.y[predicted], value, u, fold, screened.far[predicted], mean), rules)
+        trials.append(trial := Trial(candidate, scored, summarise(scored, rules)))
+        study.progress(f"  {candidate.name}: RMSE {trial.scores['rmse']:.3g}, NLL {trial.scores['nll']:.3f}")
+    # No score makes up for intervals that do not hold.
+    chosen = min(trials, key=lambda trial: (is_too_narrow(trial.scored, rules.coverage), trial.loss))
+    pilot = early.result if early else partial(fit, chosen.candidate, fitted)
+    return Validated(trials, chosen, screened.rows[predicted]), pilot

@@ -1,0 +1,71 @@
+"""The released fit: the chosen candidate's posterior given all fitted parts, by the plan's method."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from gumflow.arrays import Floats, Indices
+from gumflow.inference.families.family import Pilot
+from gumflow.inference.posterior.attempts import Attempt
+from gumflow.inference.posterior.diagnostics import Diagnostics, diagnose
+from gumflow.inference.posterior.model import Trace, sample_posterior, settings_of
+from gumflow.inference.study import Progress
+from gumflow.instrument.design import Posterior
+from gumflow.instrument.inputs import Inputs
+from gumflow.instrument.regression import Regression
+
+_DIAGNOSED_PARTS = 100
+_COMPARED_PARTS = 1000
+
+
+@dataclass(frozen=True)
+class Fit:
+    regression: Regression[Posterior]
+    trace: Trace
+    diagnostics: Diagnostics
+    hyperparameters: dict[str, Any]
+    transfer: float
+    aleatoric_share: float  # of u², on average
+
+
+def fit_posterior(
+    pilot: Regression[Pilot],
+    inputs: Inputs,
+    y: Floats,
+    attempts: list[Attempt],
+    progress: Progress,
+    *,
+    chains: np.random.Generator,
+    choices: np.random.Generator,
+) -> Fit:
+    """`inputs` and `y` are those that the pilot was fitted to."""
+    compared = choices.permutation(len(y))[:_COMPARED_PARTS]
+    some, target = inputs[compared], pilot.scale.standardise(y)
+    diagnosed = pilot.encoder.encode(some[:_DIAGNOSED_PARTS])
+    for attempt in attempts:
+        if attempt.change:
+            progress(f"the fit has not converged; again, with {attempt.change}")
+        trace = sample_posterior(pilot.fitted, target, attempt.settings, chains, progress, attempt.hold)
+        diagnostics = diagnose(trace, pilot.fitted.all_draws(diagnosed, *trace.pooled()))
+        if not diagnostics.problems:
+            break
+    regression = Regression(pilot.encoder, pilot.scale, pilot.fitted.posterior(*trace.pooled()))
+    moments, transfer = regression.moments(some), _transfer(pilot, regression, some, compared)
+    share = float(np.mean(moments.aleatoric / moments.variance))
+    return Fit(
+        regression, trace, diagnostics, settings_of(pilot.fitted, attempt.settings, attempt.hold), transfer, share
+    )
+
+
+def _transfer(pilot: Regression[Pilot], released: Regression[Posterior], inputs: Inputs, rows: Indices) -> float:
+    """The factor that carries a calibration of the pilot's u over to the posterior's.
+
+    Validation ran on pilots. Were the posterior narrower, as ADVI's can be, its u would be too small.
+    `inputs` are those of the training parts `rows`. Less is known of a new part, so both variances get what
+    leaving a part out adds to the pilot's.
+    """
+    before, after = pilot.moments(inputs), released.moments(inputs)
+    unseen = np.maximum(pilot.scale.restore(pilot.fitted.laplace.left_out).epistemic[rows] - before.epistemic, 0)
+    narrowing = np.median(after.epistemic / before.epistemic)
+    return float(np.sqrt(np.mean((before.variance + unseen) / (after.variance + narrowing * unseen))))

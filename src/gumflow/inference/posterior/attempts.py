@@ -1,0 +1,24 @@
+"""What is tried, in turn, until a fit has converged."""
+
+from dataclasses import dataclass
+
+from gumflow.plan import Model
+
+NOISE_HOLDS = (0.3, 0.05)
+"""Prior standard deviations of the noise weights, as shares of those that the pilot found."""
+
+
+@dataclass(frozen=True)
+class Attempt:
+    settings: Model
+    hold: float | None = None  # see `build_model`
+    change: str = ""  # from the attempt before, in words
+
+
+def with_held_noise(settings: Model) -> list[Attempt]:
+    """Where the mean all but passes through the parts, noise and mean form a funnel that NUTS cannot cross.
+
+    The noise is then held near the pilot's, which is the one that was validated.
+    """
+    holds = NOISE_HOLDS if settings.method == "nuts" else ()
+    return [Attempt(settings), *(Attempt(settings, hold, "a narrower prior on the noise") for hold in holds)]
