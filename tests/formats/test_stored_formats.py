@@ -18,7 +18,8 @@ PARTS = pd.read_csv(FIXTURES / "parts.csv")
 
 def assert_as_then(results, name):
     expected = pd.read_csv(FIXTURES / f"{name}.csv", keep_default_na=False)
-    pd.testing.assert_frame_equal(results, expected, check_dtype=False, rtol=1e-9, atol=1e-12)
+    stored = results.iloc[:, : len(expected.columns)]  # later releases append columns
+    pd.testing.assert_frame_equal(stored, expected, check_dtype=False, rtol=1e-9, atol=1e-12)
 
 
 def unpacked(name, folder):
