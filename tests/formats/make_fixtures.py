@@ -6,12 +6,11 @@ Run it with the oldest supported Python, once for each new format. The files of 
 import json
 import os
 import shutil
-import subprocess
 import sys
 import tempfile
 from pathlib import Path
 
-from gumflow.simulation.moulding import simulate
+from make_runs import gumflow, simulate
 
 PLAN = {
     "name": "housing",
@@ -19,16 +18,13 @@ PLAN = {
     "measurands": [{"column": "length", "unit": "mm", "lower_limit": 49.9, "upper_limit": 50.1}],
     "model": {"family": "gp", "method": "advi", "steps": 400, "chains": 2, "draws": 25},
 }
-
-
-def gumflow(*arguments):
-    environment = os.environ | {"GUMFLOW_STORE": "store", "GUMFLOW_USER": "fixture"}
-    subprocess.run([sys.executable, "-m", "gumflow.cli", *map(str, arguments)], env=environment, check=True)
+COLUMNS = ["serial", "cavity", "pressure", "temperature", "length"]
 
 
 def main(target):
-    simulate(80).with_lengths().drop(columns="produced_at").to_csv("parts.csv", index=False)
-    simulate(12, first=80).with_lengths(2).to_csv(target / "parts.csv", index=False)
+    simulate(80)[COLUMNS].to_csv("parts.csv", index=False)
+    later = simulate(12, first=80)[COLUMNS]
+    later.assign(length=later.length[::2]).to_csv(target / "parts.csv", index=False)
     Path("plan.yaml").write_text(json.dumps(PLAN))
     gumflow("train", "plan.yaml")
     gumflow("export", "housing", "-o", target / "bundle.zip")
