@@ -1,1 +1,1 @@
-"""From tables to parts: joining, traces, roles, schema and hash."""
+"""From tables to parts. `pipeline` names the steps, and `rules` what training and measuring do differently."""

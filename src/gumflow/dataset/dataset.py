@@ -7,12 +7,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gumflow.dataset.features import PART, feature_units, trace_features
+from gumflow.dataset.features import PART, TraceFeatures, feature_units, trace_features
+from gumflow.dataset.joining import Joined
 from gumflow.dataset.misleading import Suspicion, false_zeros
+from gumflow.dataset.pipeline import assemble, derive
+from gumflow.dataset.problems import Problems
 from gumflow.dataset.roles import Roles, assign_roles, is_measured, kind_of, uninformative
-from gumflow.dataset.schema import Input, Lag, Schema, TraceSchema
-from gumflow.dataset.sources import Joined, join_sources
+from gumflow.dataset.rules import TRAINING
+from gumflow.dataset.schema import Dialect, Input, Lag, Schema, TraceSchema
+from gumflow.dataset.sources import read_sources
 from gumflow.dataset.traces import read_traces, tidy, trace_schema
+from gumflow.dataset.typed import Found
 from gumflow.errors import InputError, listing
 from gumflow.files.cells.labels import categories
 from gumflow.files.cells.numbers import split_numbers
@@ -60,36 +65,36 @@ class Dataset:
 def load_dataset(plan: Plan) -> Dataset:
     """Read a plan's data. Data that is readable but bad is returned, for the suite to reject."""
     names = [measurand.column for measurand in plan.measurands]
-    joined = join_sources(plan.data, names)
+    extracts, keys, dialects = read_sources(plan.data, names)
+    joined = assemble(extracts, keys, TRAINING)
     joined.table.require_certain(names)
     joined, traces, trace_spec = _with_traces(joined, plan)
     table = joined.table
     measurands = {name: _numbers(table.frame, name) for name in names}
     roles = assign_roles(joined, plan.data, measurands)
-    schema = _schema(joined, plan, roles, trace_spec)
+    schema = _schema(joined, plan, roles, trace_spec, dialects)
     table.require_certain(column.name for column in schema.columns)
-    features, problems = _features(table.frame, traces, schema)
-    schema, unused = _with_features(schema, features, plan, is_measured(measurands, len(table.frame)))
+    features = _features(traces, schema)
+    schema, unused = _with_features(schema, features, table.frame, plan, is_measured(measurands, len(table.frame)))
     left_out = roles.left_out | {
         name: f"{suspicion.reason}; to use it, list it under data.keep"
         for name, suspicion in roles.suspects.items()
         if suspicion.certain
     }
     return replace(
-        _dataset(plan, table.frame, traces, schema, features, problems),
+        _dataset(plan, table.frame, traces, schema, features, joined.problems),
         sources=table.records,
         exclusions=table.exclusions + [Exclusion("column", name, 1, why) for name, why in (left_out | unused).items()],
         notes=table.notes + _warnings(roles, measurands),
         limits={name: table.limits[name] for name in names if name in table.limits},
         suspects=roles.suspects,
-        repeats=joined.repeats,
         origins=joined.origins,
     )
 
 
 def dataset_from_snapshot(plan: Plan, parts: pd.DataFrame, traces: pd.DataFrame | None, schema: Schema) -> Dataset:
     """The dataset of an earlier run, without its source files."""
-    return _dataset(plan, parts, traces, schema, *_features(parts, traces, schema))
+    return _dataset(plan, parts, traces, schema, _features(traces, schema), Problems())
 
 
 def _dataset(
@@ -97,28 +102,26 @@ def _dataset(
     parts: pd.DataFrame,
     traces: pd.DataFrame | None,
     schema: Schema,
-    features: pd.DataFrame,
-    trace_problems: dict[str, str],
+    features: TraceFeatures | None,
+    problems: Problems,
 ) -> Dataset:
-    columns: dict[str, Any] = dict(features.items())
-    for column in schema.columns:
-        is_number = column.kind == "number"
-        columns[column.name] = _numbers(parts, column.name) if is_number else categories(parts[column.name])
-    columns |= {lag.name: pd.Series(columns[lag.column]).shift(lag.steps) for lag in schema.lags}
-    has_ids = schema.part_id in parts
-    part_ids = parts[schema.part_id].tolist() if has_ids else [str(row + 1) for row in range(len(parts))]
+    # The schema was inferred from these very columns, so none has to be looked for.
+    found: Found = {name: name for name in (schema.part_id, *(c.name for c in schema.columns)) if name in parts}
+    ids, inputs = derive(parts, found, features, schema, TRAINING, problems)
     group = plan.data.group
     return Dataset(
         parts=parts,
         traces=traces,
         schema=schema,
-        inputs=pd.DataFrame({name: columns[name] for name in schema.input_index}, index=parts.index),
-        part_ids=part_ids,
+        # A copy, so that the inputs are in one block and share no memory with the snapshot.
+        inputs=pd.DataFrame({name: column.array for name, column in inputs.items()}, index=parts.index),
+        part_ids=ids.tolist(),
         measurands={measurand.column: _numbers(parts, measurand.column) for measurand in plan.measurands},
         units=schema.units,
         groups=categories(parts[group]).fillna("").to_numpy(object) if group in parts else None,
         sha256=content_hash(parts, traces),
-        trace_problems=trace_problems,
+        repeats=problems.repeats(schema.part_id),
+        trace_problems=problems.traces,
     )
 
 
@@ -128,13 +131,13 @@ def _numbers(parts: pd.DataFrame, name: str) -> np.ndarray:
 
 def _with_traces(joined: Joined, plan: Plan) -> tuple[Joined, pd.DataFrame | None, TraceSchema | None]:
     """Read the traces, and leave out the parts that have none."""
-    options, table = plan.data.traces, joined.table
-    if options is not None and joined.part_id is None:
+    options, table, part_id = plan.data.traces, joined.table, joined.keys.part_id
+    if options is not None and part_id is None:
         raise InputError("Traces need data.part_id (--part-id), to tell which part a trace belongs to.")
-    if options is None or joined.part_id is None or joined.part_id not in table.frame:
+    if options is None or part_id is None or part_id not in table.frame:
         return joined, None, None
-    ids = table.frame[joined.part_id]
-    read = read_traces(options.path, options, joined.part_id, options.signals or [], plan.data.missing)
+    ids = table.frame[part_id]
+    read = read_traces(options.path, options, part_id, options.signals or [], plan.data.missing)
     traces = tidy(read, ids, options.signals) if len(read.frame) else read
     traced = ids.isin(traces.frame[PART].unique()).to_numpy()
     if not traced.any():
@@ -151,7 +154,7 @@ def _with_traces(joined: Joined, plan: Plan) -> tuple[Joined, pd.DataFrame | Non
     return (joined.take(np.flatnonzero(traced), table), traces.frame, trace_schema(traces, options, int(measured)))
 
 
-def _schema(joined: Joined, plan: Plan, roles: Roles, traces: TraceSchema | None) -> Schema:
+def _schema(joined: Joined, plan: Plan, roles: Roles, traces: TraceSchema | None, dialects: list[Dialect]) -> Schema:
     table, data = joined.table, plan.data
     columns = {column.name: column for column in roles.inputs}
     lags = [Lag(column=name, steps=n) for name in data.lags if name in table.frame for n in sorted({*data.lags[name]})]
@@ -167,40 +170,38 @@ def _schema(joined: Joined, plan: Plan, roles: Roles, traces: TraceSchema | None
             )
     folded = set(map(fold, columns))
     return Schema(
-        part_id=joined.part_id,
-        time=joined.time,
-        clock=joined.clock,
+        part_id=joined.keys.part_id,
+        time=joined.keys.time,
+        clock=joined.keys.clock,
         inputs=roles.inputs + [columns[lag.column].model_copy(update={"name": lag.name}) for lag in lags],
         columns=list(columns.values()),
         lags=lags,
         traces=traces,
         missing=data.missing,
-        dialects=joined.dialects,
+        dialects=dialects,
         units=units,
         lookalikes=[name for name in table.frame if name not in columns and fold(name) in folded],
         constants=roles.constants,
     )
 
 
-def _features(parts: pd.DataFrame, traces: pd.DataFrame | None, schema: Schema) -> tuple[pd.DataFrame, dict[str, str]]:
-    if traces is None or schema.traces is None:
-        return pd.DataFrame(index=parts.index), {}
-    features = trace_features(traces, schema.traces)
-    return features.values.reindex(parts[schema.part_id]).reset_index(drop=True), features.problems
+def _features(traces: pd.DataFrame | None, schema: Schema) -> TraceFeatures | None:
+    return None if traces is None or schema.traces is None else trace_features(traces, schema.traces)
 
 
 def _with_features(
-    schema: Schema, features: pd.DataFrame, plan: Plan, measured: np.ndarray
+    schema: Schema, features: TraceFeatures | None, parts: pd.DataFrame, plan: Plan, measured: np.ndarray
 ) -> tuple[Schema, dict[str, str]]:
     """Add the trace features to the inputs. Also returns those that are left out, with the reason."""
-    if schema.traces is None:
+    if schema.traces is None or features is None:
         return schema, {}
+    values = features.values.reindex(parts[schema.part_id])
     unused = {
         name: reason
-        for name, column in features.items()
+        for name, column in values.items()
         if (reason := "listed under data.ignore" if name in plan.data.ignore else uninformative(column, measured))
     }
-    names = [name for name in features if name not in unused]
+    names = [name for name in values if name not in unused]
     if taken := set(names) & {column.name for column in schema.columns}:
         raise InputError(f"{listing(map(repr, taken))} is both a column and a trace feature. Rename the column.")
     units = feature_units(schema.traces, names)

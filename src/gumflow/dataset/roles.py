@@ -7,9 +7,9 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
+from gumflow.dataset.joining import Joined
 from gumflow.dataset.misleading import Suspicion, suspect_category, suspect_number
 from gumflow.dataset.schema import Input
-from gumflow.dataset.sources import Joined
 from gumflow.errors import InputError
 from gumflow.files.cells.labels import category
 from gumflow.files.cells.numbers import is_numeric, split_numbers
@@ -39,7 +39,7 @@ def assign_roles(joined: Joined, data: Data, measurands: Mapping[str, np.ndarray
     measured = is_measured(measurands, len(table.frame))
     doubtful = []
     for name, column in table.frame.items():
-        if name in measurands or name in (joined.part_id, joined.time, joined.clock):
+        if name in measurands or name in (joined.keys.part_id, joined.keys.time, joined.keys.clock):
             continue
         if reason := _ruled_out(name, column, data, chosen, measured):
             roles.left_out[name] = reason

@@ -1,40 +1,20 @@
-"""From a plan's sources to one table with a row per part."""
+"""Read a plan's sources, and settle their id, role, time and dialect."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-import numpy as np
 import pandas as pd
 
-from gumflow.dataset import joining
+from gumflow.dataset.ids import with_id
+from gumflow.dataset.rules import TRAINING, Extract, Keys
 from gumflow.dataset.schema import Dialect
-from gumflow.dataset.timeline import chronological, date_and_clock, with_time
+from gumflow.dataset.stacking import alike, stacked
+from gumflow.dataset.timeline import date_and_clock, with_time
 from gumflow.errors import InputError, listing, suggest
-from gumflow.files.names import find_name, fold, match_names
-from gumflow.files.reader import read_source, stack
+from gumflow.files.names import find_name
+from gumflow.files.reader import read_source
 from gumflow.files.table import Request, Table
 from gumflow.plan.data import EVERY_COLUMN, Data, Source
-
-
-@dataclass(frozen=True)
-class Joined:
-    table: Table
-    part_id: str | None
-    time: str | None
-    clock: str | None
-    origins: dict[str, pd.DataFrame]
-    """Per column, the file and line of each cell."""
-    measured_with: dict[str, str]
-    """Columns that come from a source of measurements, and its name."""
-    repeats: dict[str, str]
-    """Part ids that a process source repeats, and where."""
-    dialects: list[Dialect]
-
-    def take(self, rows: np.ndarray, table: Table | None = None) -> "Joined":
-        shared = {id(origin): origin for origin in self.origins.values()}
-        taken = {key: origin.iloc[rows].reset_index(drop=True) for key, origin in shared.items()}
-        origins = {column: taken[id(origin)] for column, origin in self.origins.items()}
-        return replace(self, table=table or self.table.take(rows), origins=origins)
 
 
 @dataclass(frozen=True)
@@ -42,6 +22,10 @@ class _Read:
     source: Source
     table: Table
     is_process: bool = True
+
+    def extract(self, data: Data) -> Extract:
+        duplicates = self.source.duplicates or (data.duplicates if self.is_process else None)
+        return Extract(self.table, duplicates, self.is_process)
 
 
 def named_columns(data: Data, measurands: Sequence[str]) -> list[str]:
@@ -51,11 +35,12 @@ def named_columns(data: Data, measurands: Sequence[str]) -> list[str]:
     return [name for name in dict.fromkeys(names) if name not in (None, EVERY_COLUMN) and name is not None]
 
 
-def join_sources(data: Data, measurands: Sequence[str]) -> Joined:
-    """Read, stack, join and sort. Columns are spelled as in the plan."""
+def read_sources(data: Data, measurands: Sequence[str]) -> tuple[list[Extract], Keys, list[Dialect]]:
+    """The sources, those of the process first, and the dialects of these. Columns are spelled as in the plan."""
+    keys = Keys(measurands=measurands, ignored=data.ignore)
     reads = _read_all(data, measurands, data.part_id)
     part_id = data.part_id or next((source.part_id for source in data.sources if source.part_id), None)
-    if part_id is None and len(_stacked(reads, measurands)) > 1:
+    if part_id is None and len(stacked([read.extract(data) for read in reads], keys, TRAINING)) > 1:
         part_id = shared_id([read.table for read in reads])
         reads = _read_all(data, measurands, part_id)
         reads[0] = replace(reads[0], table=reads[0].table.noting(f"The sources are joined on {part_id!r}."))
@@ -67,14 +52,7 @@ def join_sources(data: Data, measurands: Sequence[str]) -> Joined:
         holder = next((read for read in reads if time in read.table.frame), reads[0])
         time, clock = date_and_clock(holder.table, time, clock)
         reads = [_timed(read, time, clock) if time in read.table.frame else read for read in reads]
-    joined = _join(_stacked(reads, measurands), data, measurands, part_id, time)
-    joined = replace(joined, clock=clock, dialects=dialects)
-    if time not in joined.table.frame:
-        return joined
-    if untimed := int(joined.table.frame[time].isna().sum()):
-        note = f"{untimed:,} parts have no {time!r}, and keep their place in the file."
-        joined = replace(joined, table=joined.table.noting(note))
-    return joined.take(chronological(joined.table.frame[time]))
+    return [read.extract(data) for read in reads], replace(keys, part_id=part_id, time=time, clock=clock), dialects
 
 
 def shared_id(tables: Sequence[Table]) -> str:
@@ -114,15 +92,11 @@ def _read_all(data: Data, measurands: Sequence[str], part_id: str | None) -> lis
         table.spelled_as(
             name
             for name in names
-            if name in table.frame or not any(name in other.frame and not _alike(table, other) for other in tables)
+            if name in table.frame or not any(name in other.frame and not alike(table, other) for other in tables)
         )
         for table in tables
     ]
     return [_Read(source, table) for source, table in zip(data.sources, tables, strict=True)]
-
-
-def _alike(one: Table, other: Table) -> bool:
-    return sorted(map(fold, one.frame.columns)) == sorted(map(fold, other.frame.columns))
 
 
 def _with_id(read: _Read, part_id: str | None, required: bool) -> Table:
@@ -137,7 +111,7 @@ def _with_id(read: _Read, part_id: str | None, required: bool) -> Table:
         )
     if found is None:
         return table
-    table = table.renamed({part_id: f"{part_id} ({table.name})"} | {found: part_id})
+    table = with_id(table, found, part_id)
     return table.without(table.frame[part_id].isna().to_numpy(), f"no part id in {found!r}")
 
 
@@ -151,7 +125,7 @@ def _with_roles(reads: list[_Read], measurands: Sequence[str]) -> list[_Read]:
             return read.source.role == "process"
         if not plain or not set(measurands) & set(table.frame):
             return True
-        leads = _alike(table, reads[0].table) and table.dialect["format"] != "qdas"
+        leads = alike(table, reads[0].table) and table.dialect["format"] != "qdas"
         return leads and all(table.frame.shape[1] - len(measurands) > other.frame.shape[1] for other in plain)
 
     reads = [replace(read, is_process=is_process(read)) for read in reads]
@@ -172,85 +146,3 @@ def _timed(read: _Read, time: str, clock: str | None) -> _Read:
     if not read.is_process and (time in read.table.doubts or read.table.frame[time].dtype == "str"):
         return replace(read, table=read.table.renamed({time: f"{time} ({read.table.name})"}))
     return replace(read, table=with_time(read.table, time, clock, read.source.timezone))
-
-
-def _stacked(reads: list[_Read], measurands: Sequence[str]) -> list[_Read]:
-    """Sources with the same columns, or the same measurands, hold different parts and go below each other."""
-    groups: list[list[_Read]] = []
-    for read in reads:
-        held = set(measurands) & set(read.table.frame)
-        for group in groups:
-            first = group[0]
-            same_measurands = held and held == set(measurands) & set(first.table.frame)
-            if first.is_process == read.is_process and (same_measurands or _alike(first.table, read.table)):
-                group.append(read)
-                break
-        else:
-            groups.append([read])
-    return [
-        replace(group[0], table=stack([read.table for read in group], listing(read.table.name for read in group)))
-        for group in groups
-    ]
-
-
-def _join(reads: list[_Read], data: Data, measurands: Sequence[str], part_id: str | None, time: str | None) -> Joined:
-    repeats: dict[str, str] = {}
-    table = _one_row_per_part(reads[0], data, measurands, part_id, time, repeats)
-    origins = dict.fromkeys(table.frame.columns, table.origin)
-    measured_with: dict[str, str] = {}
-    for number, read in enumerate(reads[1:], 2):
-        assert part_id is not None
-        other = _matched(table, _one_row_per_part(read, data, measurands, part_id, time, repeats), part_id)
-        for name in joining.disagreeing(table, other):
-            if name in measurands or (read.is_process and name not in (time, *data.ignore)):
-                raise InputError(
-                    f"{table.name} and {other.name} both have a column {name!r}, with different values. "
-                    "Rename one, or list it under data.ignore. To stack files, use one path with *."
-                )
-            other = other.renamed({name: f"{name} (source {number})"})
-            measured_with[f"{name} (source {number})"] = other.name
-        new = [name for name in other.frame if name not in table.frame]
-        origins |= dict.fromkeys(new, other.origin)
-        if not read.is_process:
-            measured_with |= dict.fromkeys(new, other.name)
-        table = joining.beside(table, other)
-    return Joined(table, part_id, time, None, origins, measured_with, repeats, [])
-
-
-def _one_row_per_part(
-    read: _Read, data: Data, measurands: Sequence[str], part_id: str | None, time: str | None, repeats: dict[str, str]
-) -> Table:
-    """Resolve repeated ids where the plan says how. The others are added to `repeats`."""
-    table = read.table
-    if part_id is None or part_id not in table.frame:
-        return table
-    held = list(match_names(measurands, table.frame.columns).values())
-    table.require_certain(held)
-    if which := read.source.duplicates or (data.duplicates if read.is_process else None):
-        return joining.keep_one(table, part_id, time, which)
-    again = table.frame[joining.repeated(table, part_id)]
-    process = [name for name in again if name not in held and name != time]
-    distinct = len(again[process].drop_duplicates())
-    only_readings_differ = again[part_id].nunique() == distinct < len(again[process + held].drop_duplicates())
-    if not read.is_process or only_readings_differ:
-        return joining.averaged(table, part_id, held)
-    for number, (name, rows) in enumerate(again.groupby(part_id, sort=False).indices.items()):
-        repeats[name] = table.where(again.index[rows]) if number < 20 else table.name
-    return table
-
-
-def _matched(base: Table, other: Table, part_id: str) -> Table:
-    """The rows of `other` for the parts of `base`, with a note on how many were found."""
-    written, known = other.frame[part_id], base.frame[part_id]
-    ids = joining.respelled(written, known)
-    strangers = ~ids.isin(known).to_numpy()
-    other = other.with_column(part_id, ids).without(strangers, f"the part is not in {base.name}")
-    rows = joining.rows_for(known, other.frame[part_id])
-    found = int((rows >= 0).sum())
-    note = (
-        f"{other.name}: {found:,} of the {len(known):,} parts in {base.name} are matched"
-        + ("" if ids.equals(written) else ", leading zeros aside")
-        + (f"; {strangers.sum():,} of its rows match no part" if strangers.any() else "")
-        + (f" (ids are {listing(written[:3])} here and {listing(known[:3])} there)." if not found else ".")
-    )
-    return other.take(rows).noting(note)

@@ -1,13 +1,26 @@
 """When each part was made, and the order that follows."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from gumflow.dataset.joining import Joined
+from gumflow.dataset.rules import Rules
 from gumflow.errors import InputError
 from gumflow.files.cells import times
 from gumflow.files.names import find_name
 from gumflow.files.table import Table
+
+
+def ordered(joined: Joined, rules: Rules) -> Joined:
+    table, time = joined.table, joined.keys.time
+    if not rules.oldest_first or time not in table.frame:
+        return joined
+    if untimed := int(table.frame[time].isna().sum()):
+        table = table.noting(f"{untimed:,} parts have no {time!r}, and keep their place in the file.")
+    return replace(joined, table=table).take(chronological(table.frame[time]))
 
 
 def date_columns(table: Table) -> list[str]:

@@ -1,25 +1,26 @@
-"""Read traces, in long form or as one file per part, into one tidy table."""
+"""Read traces, in long form or as one file per part, into one tidy table, and give each part its features."""
 
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import get_args
+from typing import Any, get_args
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from gumflow.dataset.features import PART, PHASE, TIME
+from gumflow.dataset.features import PART, PHASE, TIME, TraceFeatures, trace_features
 from gumflow.dataset.joining import respelled
-from gumflow.dataset.schema import TraceSchema
+from gumflow.dataset.problems import Problems
+from gumflow.dataset.schema import Schema, TraceSchema
 from gumflow.errors import InputError, listing, suggest
 from gumflow.files.cells import times
 from gumflow.files.cells.labels import categories, identifiers_of
 from gumflow.files.cells.numbers import is_numeric, split_numbers
 from gumflow.files.limits import check_limit
 from gumflow.files.names import find_name, match_names
-from gumflow.files.reader import files_of, read_file, stack
+from gumflow.files.reader import files_of, read_file, require_units, stack
 from gumflow.files.table import Exclusion, Request, Table
 from gumflow.plan.data import Feature, TraceOptions
 
@@ -105,6 +106,28 @@ def trace_schema(table: Table, options: TraceOptions, measured: int) -> TraceSch
         phases=phases,
         units={name: unit for name, unit in table.units.items() if name in table.frame},
     )
+
+
+def feature_inputs(
+    traces: Table | TraceFeatures | None, ids: np.ndarray, schema: Schema, problems: Problems
+) -> dict[str, Any]:
+    """The trace features among the inputs. Training passes the features, as it needed them to infer the schema."""
+    if schema.traces is None:
+        return {}
+    if traces is None:
+        raise InputError(f"This model needs traces of {listing(schema.traces.signals)}. Give them with --traces.")
+    known = pd.Series(ids, dtype="str")
+    if isinstance(traces, Table):
+        samples = tidy(traces, known, schema.traces.signals)
+        require_units(samples, schema.traces.units, "the training traces")
+        traces = trace_features(samples.frame, schema.traces)
+    problems.flag(~known.isin(traces.values.index).to_numpy(), "it has no trace")
+    problems.traces = traces.problems
+    for row in np.flatnonzero(known.isin(traces.problems)).tolist():
+        problems.by_row.setdefault(row, traces.problems[ids[row]])
+    plain = {column.name for column in schema.columns} | {lag.name for lag in schema.lags}
+    table = traces.values.reindex(index=ids, columns=[name for name in schema.input_index if name not in plain])
+    return {name: column.to_numpy(float) for name, column in table.items()}
 
 
 def _id_in_name(file: Path, pattern: str | None) -> str:

@@ -1,0 +1,107 @@
+"""Find the columns that a schema asks for, and type their cells as it says."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+from pandas.api.internals import create_dataframe_from_blocks
+
+from gumflow.dataset.problems import Problems
+from gumflow.dataset.rules import MEASURING, Rules
+from gumflow.dataset.schema import Input, Schema
+from gumflow.errors import InputError, listing, suggest
+from gumflow.files.cells import labels
+from gumflow.files.cells.columns import stand_ins
+from gumflow.files.cells.numbers import split_numbers
+from gumflow.files.names import match_names
+
+Found = dict[str | None, Any]
+"""By a schema's name for a column, its label in the table at hand."""
+
+
+def find_columns(present: Iterable[Any], schema: Schema, name: str) -> Found:
+    labelled = {str(label): label for label in (present.tolist() if isinstance(present, pd.Index) else present)}
+    needed = [column.name for column in schema.columns]
+    optional = [schema.part_id, *([schema.time, schema.clock] if schema.lags else [])]
+    optional += [*schema.lookalikes, *schema.constants]
+    found = match_names([*needed, *filter(None, optional), *(lag.name for lag in schema.lags)], labelled)
+    if absent := [column for column in needed if column not in found]:
+        hint = suggest(absent[0], set(labelled) - set(found.values()))
+        columns = f"column{'s' * (len(absent) > 1)} {listing(map(repr, absent))}"
+        raise InputError(f"{name} lacks the {columns}, which the model needs.{hint}")
+    return {column: labelled[label] for column, label in found.items()}
+
+
+def typed_columns(
+    frame: pd.DataFrame, found: Found, schema: Schema, rules: Rules, problems: Problems
+) -> dict[str, Any]:
+    """An array for each of `schema.columns`. A setting that never changed in training is checked as well."""
+    columns = {c.name: typed_column(frame[found[c.name]], c, schema, rules, problems) for c in schema.columns}
+    for name in (name for name in schema.constants if name in found):
+        _flag_changes(frame[found[name]], name, schema, problems)
+    return columns
+
+
+def typed_cells(part: Mapping[str, Any], found: Found, schema: Schema, problems: Problems) -> dict[str, Any]:
+    """`typed_columns` for one part."""
+    columns = {c.name: _cell(part[found[c.name]], c, schema, problems) for c in schema.columns}
+    for name, usual in schema.constants.items():
+        if name in found and str(part[found[name]]) != str(usual):
+            _flag_changes(pd.Series([part[found[name]]]), name, schema, problems)
+    return columns
+
+
+def typed_column(cells: pd.Series, column: Input, schema: Schema, rules: Rules, problems: Problems) -> Any:
+    words, numbers = stand_ins({} if rules.cells_as_read else schema.missing, column.name)
+    if column.kind == "category":
+        text = labels.categories(cells)
+        return (text.mask(text.isin(words)) if words else text).array
+    if cells.dtype == np.float64:
+        values = cells.to_numpy()
+    elif cells.dtype.kind in "fiub":
+        values = cells.to_numpy(float, na_value=np.nan)
+    else:
+        text = cells.astype("str").str.strip()
+        values, is_text = split_numbers(text.mask(text.str.fullmatch(labels.EMPTY) | text.isin(words)))
+        for row, cell in zip(np.flatnonzero(is_text).tolist(), text[is_text], strict=True):
+            problems.by_row.setdefault(row, f"{column.name} is {cell[:40]!r}, not a number")
+    if numbers:
+        values = np.where(np.isin(values, numbers), np.nan, values)
+    if (infinite := np.isinf(values)).any():
+        problems.flag(infinite, f"{column.name} is infinite")
+        values = values if rules.cells_as_read else np.where(infinite, np.nan, values)
+    return values
+
+
+def input_frame(columns: Mapping[str, Any], schema: Schema, rows: int) -> pd.DataFrame:
+    """The DataFrame constructor costs several times more than all else for one part."""
+    cells = [columns[column.name] for column in schema.inputs]
+    if rows == 1 and cells and all(isinstance(values, np.ndarray) for values in cells):
+        blocks = [(np.array(cells), np.arange(len(cells)))]
+    else:
+        blocks = [(one[None] if isinstance(one, np.ndarray) else one, np.array([at])) for at, one in enumerate(cells)]
+    return create_dataframe_from_blocks(blocks, pd.RangeIndex(rows), schema.input_index)
+
+
+def _cell(cell: Any, column: Input, schema: Schema, problems: Problems) -> Any:
+    if not schema.missing:
+        if column.kind == "category":
+            return labels.text_array(pa.array([labels.category(cell)], pa.large_string()))
+        if isinstance(cell, float | int) and -1e308 < cell < 1e308:
+            return np.array([cell], float)
+    return typed_column(pd.Series([cell]), column, schema, MEASURING, problems)
+
+
+def _flag_changes(cells: pd.Series, name: str, schema: Schema, problems: Problems) -> None:
+    usual = schema.constants[name]
+    column = Input(name=name, kind="category" if isinstance(usual, str) else "number")
+    values = typed_column(cells, column, schema, MEASURING, Problems())
+    if isinstance(usual, str):
+        values = values.to_numpy(object, na_value=usual)
+        changed = values != usual
+    else:
+        changed = np.abs(values - usual) > 1e-6 * abs(usual)  # not by the rounding of single precision
+    for row in np.flatnonzero(changed).tolist():
+        problems.by_row.setdefault(row, f"{name} is {str(values[row])[:40]}, and was always {usual} in training")
