@@ -1,10 +1,12 @@
 """Read the physical measurements of parts that a model has measured virtually."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
+from gumflow.dataset.repeats import averaged
 from gumflow.errors import InputError, listing
 from gumflow.files.cells.numbers import split_numbers
 from gumflow.files.names import find_name
@@ -36,10 +38,10 @@ def read_physical_values(
         raise InputError(f"{table.name} lacks {lacks}. Its columns are {listing(map(repr, table.frame.columns))}.")
     table.require_certain(present)
     require_units(table, units, "the model")
-    long = pd.concat([_values(table, part_id, name) for name in present])
+    long = pd.concat([_values(table, part_id, name) for name in present], ignore_index=True)
     if long.empty:
         raise InputError(f"{table.name} holds no value of {listing(map(repr, present))}.")
-    return long.groupby(["part_id", "measurand"], sort=False, as_index=False).value.mean()
+    return long
 
 
 def _values(table: Table, part_id: str, name: str) -> pd.DataFrame:
@@ -50,4 +52,5 @@ def _values(table: Table, part_id: str, name: str) -> pd.DataFrame:
     ):
         if faulty.any():
             raise InputError(f"{table.where(np.flatnonzero(faulty))}: {fault}. Nothing was recorded.")
-    return pd.DataFrame({"part_id": table.frame[part_id], "measurand": name, "value": values}).dropna()
+    long = replace(table, frame=pd.DataFrame({"part_id": table.frame[part_id], "measurand": name, "value": values}))
+    return averaged(long.take(np.flatnonzero(~np.isnan(values))), "part_id", ["value"]).frame
