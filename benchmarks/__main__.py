@@ -8,7 +8,19 @@ import warnings
 
 import gumflow  # noqa: F401 - switches telemetry off
 
-NAMES = ("accuracy", "methods", "speed", "scaling", "drift", "service", "startup", "cluster", "reading", "monte_carlo")
+NAMES = (
+    "accuracy",
+    "risk",
+    "methods",
+    "speed",
+    "scaling",
+    "drift",
+    "service",
+    "startup",
+    "cluster",
+    "reading",
+    "monte_carlo",
+)
 
 if __name__ == "__main__":
     if unknown := set(sys.argv[1:]) - set(NAMES):

@@ -19,6 +19,7 @@ from gumflow.inference.study import Study
 from gumflow.instrument.inputs import Inputs
 from gumflow.instrument.instrument import Instrument
 from gumflow.plan import Plan
+from gumflow.revision import REVISION
 
 DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
 UCI = ("concrete", "energy", "yacht", "power")
@@ -73,13 +74,13 @@ class Trained:
     def scores(self, split: Split) -> dict[str, float]:
         schema, results = self.instrument.schema, self.measure(split)
         inputs = Inputs.of(parts_from_frame(split.test, schema, split.traces).inputs, schema)
-        distribution = self.instrument.channels[0].distribution(inputs)[2]
+        distribution = self.instrument.channels[0].distribution(inputs)[2].whole
         return scores(
             split.test.y, *results[["value", "interval_low", "interval_high"]].to_numpy().T, distribution.log_density
         )
 
 
-def train(split: Split, **model: Any) -> Trained:
+def train(split: Split, revision: int = REVISION, **model: Any) -> Trained:
     """Formulation and propagation as in `gumflow train`, with defaults for all but `model`."""
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
@@ -91,6 +92,8 @@ def train(split: Split, **model: Any) -> Trained:
         plan = Plan.model_validate({"name": "case", "data": data, "measurands": [{"column": "y"}], "model": model})
         dataset = load_dataset(plan)
     start = time.perf_counter()
-    propagated = propagate(Study(dataset, plan, plan.measurands[0], choose_scheme(dataset, plan), lambda text: None))
+    propagated = propagate(
+        Study(dataset, plan, plan.measurands[0], choose_scheme(dataset, plan), lambda text: None), revision
+    )
     seconds = time.perf_counter() - start
     return Trained(Instrument("case", 1, dataset.schema, (propagated.channel,)), propagated, seconds)

@@ -16,6 +16,7 @@ from gumflow.files.cells.numbers import split_numbers
 from gumflow.plan import Measurand, Plan
 
 FEWEST_MEASURED = 30
+MOST_SLIPS = 0.05
 REPEATS, TRACE_FAULT = "(rows with this id)", "(fault in the trace)"
 """Columns that are added for the suite, as it sees only the joined table."""
 
@@ -129,8 +130,12 @@ def _number_checks(name: str, dataset: Dataset, plan: Plan, table: pd.DataFrame)
     if (plausible := plan.data.ranges.get(name)) and (plausible.min, plausible.max) != (None, None):
         low = -np.inf if plausible.min is None else plausible.min
         high = np.inf if plausible.max is None else plausible.max
+        # A few impossible values of a measurand are slips, which training leaves out and lists.
+        mostly = 1 - MOST_SLIPS * (name in dataset.measurands)
         yield Check(
-            gxe.ExpectColumnValuesToBeBetween(column=name, min_value=plausible.min, max_value=plausible.max),
+            gxe.ExpectColumnValuesToBeBetween(
+                column=name, min_value=plausible.min, max_value=plausible.max, mostly=mostly
+            ),
             lambda: (
                 f"{_cells(name, dataset, table, (values < low) | (values > high))} is outside the plausible "
                 f"range {low:g} to {high:g}. Correct it, list it under data.missing, or widen data.ranges."
@@ -167,6 +172,17 @@ def _measurand_checks(measurand: Measurand, dataset: Dataset, table: pd.DataFram
         gxe.ExpectColumnUniqueValueCountToBeBetween(column=name, min_value=2),
         lambda: f"{name!r} is {np.nanmax(values):g} for every measured part, so there is nothing to learn.",
     )
+    if measurand.bounds != (-np.inf, np.inf):
+        low, high = measurand.bounds
+        yield Check(
+            gxe.ExpectColumnValuesToBeBetween(
+                column=name, min_value=measurand.lower_bound, max_value=measurand.upper_bound
+            ),
+            lambda: (
+                f"{_cells(name, dataset, table, (values < low) | (values > high))} is beyond the physical bounds "
+                f"{low:g} to {high:g}. Correct it, list it under data.missing, or change lower_bound or upper_bound."
+            ),
+        )
     if measurand.transform == "log":
         yield Check(
             gxe.ExpectColumnValuesToBeBetween(column=name, min_value=0, strict_min=True),

@@ -1,6 +1,6 @@
 """The replay flow: what would virtual measurement have saved, had it run on this history?"""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -26,6 +26,8 @@ class Replay:
     measurands: dict[str, dict[str, Any]]
     findings: list[str]
     run_id: str
+    whole_part: dict[str, Any] = field(default_factory=dict)
+    """How many parts got each decision as a whole, and the escapes beside their stated rate."""
 
 
 @flow(name="replay", persist_result=False, on_failure=[report_failure], on_crashed=[report_failure])
@@ -60,4 +62,4 @@ def replay(
     with documented(store, declared.name, "replay", {}) as run:
         replayed = run_history(run, whole, propagate(early), train_parts, inspect_every)
     write_table(replayed.table, output)
-    return Replay(declared.name, replayed.measurands, replayed.sentences, run.run_id)
+    return Replay(declared.name, replayed.measurands, replayed.sentences, run.run_id, replayed.whole_part)

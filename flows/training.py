@@ -1,6 +1,6 @@
 """The train flow: the three stages of the GUM."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from prefect import flow
@@ -12,6 +12,7 @@ from gumflow.errors import CheckFailedError
 from gumflow.flows.budgeting import budget
 from gumflow.plan import load_plan
 from gumflow.reports.summary import RunSummary
+from gumflow.reports.verdict import verdict
 from gumflow.tasks.context import about, documented, raise_event, report_failure
 from gumflow.tasks.documentation import Documentation, document
 from gumflow.tasks.formulation import Formulation, formulate
@@ -33,6 +34,8 @@ class Training:
     """By measurand."""
     report: str | None
     """The report's path, in a local store."""
+    whole_part: dict[str, float] = field(default_factory=dict)
+    """The share of parts that is accepted as a whole, and its stated escape rate."""
 
 
 class DataRejectedError(CheckFailedError):
@@ -83,9 +86,10 @@ def concluded(store: Store, summary: RunSummary) -> Training:
         released=summary.outcome == "released",
         champion=serving is not None and serving == summary.version,
         champion_version=serving,
-        verdict=summary.sections(),
+        verdict={section.heading: section.sentences for section in verdict(summary)},
         metrics={measurand.measurand.column: measurand.metrics for measurand in summary.measurands},
         report=str(store.local_files(store.run(summary.run_id)) / "report.html") if store.is_local else None,
+        whole_part=summary.whole_part,
     )
     if summary.failures:
         error = DataRejectedError(" ".join([f"The data was rejected in run {summary.run_id}.", *summary.failures]))

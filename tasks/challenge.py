@@ -59,7 +59,7 @@ def _compare(
     )
     fresh, which = table[~known], "that are new to the champion"
     if len(fresh) >= FEWEST_PARTS and all(column in new.schema.inputs for column in schema.inputs):
-        moments = channel.regression.moments(Inputs.of(new.inputs.iloc[fresh.row][schema.input_index], schema))
+        moments = channel.moments(Inputs.of(new.inputs.iloc[fresh.row][schema.input_index], schema))
         both = fresh.assign(value_champion=moments.mean, u_champion=channel.scale * np.sqrt(moments.variance))
     else:
         both, which = (

@@ -14,9 +14,10 @@ from gumflow.audit.recording import OUTCOME, Recording
 from gumflow.dataset.statistics import describe
 from gumflow.files.writing import write_table
 from gumflow.instrument import storage
-from gumflow.instrument.instrument import Instrument
 from gumflow.reports.summary import RunSummary
 from gumflow.reports.training import training_report
+from gumflow.reports.verdict import verdict
+from gumflow.revision import REVISION
 from gumflow.tasks.context import announcer, started
 from gumflow.tasks.formulation import Formulation
 from gumflow.tasks.measurand import document_measurand, folder_names
@@ -39,44 +40,47 @@ def document(run: Recording, formulation: Formulation, propagation: Propagation 
     if propagation is None:
         run.status = "FAILED"
     else:
-        plan, dataset, measurands = formulation.plan, formulation.dataset, []
+        plan, measurands = formulation.plan, []
         for folder, fitted in zip(folder_names(plan), propagation.measurands, strict=True):
             measurand, plots = document_measurand(run, folder, formulation, fitted)
             measurands.append(measurand)
             images.append(plots)
-        instrument = Instrument(
-            plan.name,
-            registry.register(run, plan.name),
-            dataset.schema,
-            tuple(fitted.channel for fitted in propagation.measurands),
-            plan.monitoring,
-        )
+        instrument = propagation.instrument(formulation, registry.register(run, plan.name))
         pyfunc.save_pyfunc(instrument, run.folder)
         storage.load(run.folder / pyfunc.DATA)  # MLflow would accept a model that cannot be loaded
         scheme = propagation.scheme
         summary = replace(
-            summary, version=instrument.version, measurands=measurands, scheme=f"{scheme.kind}, as {scheme.reason}"
+            summary,
+            version=instrument.version,
+            measurands=measurands,
+            scheme=f"{scheme.kind}, as {scheme.reason}",
+            whole_part=propagation.whole_part,
         )
         brief = "; ".join(
             f"{m.measurand.column}: U = {m.quantity(m.metrics['typical_expanded_u'])}" for m in measurands
         )
-        run.log({"validation_scheme": scheme.kind}, tags={"gumflow.model": instrument.label, "gumflow.summary": brief})
+        whole = {f"whole_part.{key}": value for key, value in summary.whole_part.items()}
+        run.log(
+            {"validation_scheme": scheme.kind},
+            whole,
+            tags={"gumflow.model": instrument.label, "gumflow.summary": brief},
+        )
     run.write("report.html", training_report(summary, images))
     run.log(tags={OUTCOME: summary.outcome})
-    sentences = [line for heading, lines in summary.sections().items() for line in (f"{heading}.", " ".join(lines))]
+    sentences = [line for one in verdict(summary) for line in (f"{one.heading}.", " ".join(one.sentences))]
     run.describe(summary.title, [*sentences, "The whole story is in report.html, under Artifacts."])
     return Documentation(summary)
 
 
 def fingerprint(formulation: Formulation) -> str:
-    """A hash of all that decides a model: data, plan and gauges, but not where their files lie."""
+    """A hash of all that decides a model: data, plan, gauges and method, but not where their files lie."""
     where: dict[str, Any] = {
         "data": {"sources": True, "suite": True, "traces": {"path"}},
         "measurands": {"__all__": {"reference"}},
     }
     declared = formulation.plan.model_dump(mode="json", exclude=where | {"schedule": True, "retraining": {"approval"}})
     gauges = {name: (gauge["u_systematic"], gauge["u"]) for name, gauge in formulation.references.items()}
-    return hashlib.sha256(json.dumps([formulation.dataset.sha256, declared, gauges]).encode()).hexdigest()
+    return hashlib.sha256(json.dumps([formulation.dataset.sha256, declared, gauges, REVISION]).encode()).hexdigest()
 
 
 def _document_formulation(run: Recording, formulation: Formulation, propagation: Propagation | None) -> RunSummary:

@@ -53,7 +53,19 @@ def document_measurand(
     )
     write_table(cdf, run.path(f"validation/{name}/cdf.{'csv' if len(summary.validation) <= _CSV_PARTS else 'parquet'}"))
     run.write(f"validation/{name}/cdf.png", images["cdf"])
-    findings = ("refusals", "metrics", "candidates", "drivers", "conditional_coverage", "gross_errors", "copies")
+    findings = (
+        "refusals",
+        "metrics",
+        "candidates",
+        "drivers",
+        "conditional_coverage",
+        "gross_errors",
+        "copies",
+        "strays",
+        "signs",
+        "slips",
+        "piles",
+    )
     run.write_json(f"validation/{name}/assessment.json", {key: getattr(summary, key) for key in findings})
 
     prefix = f"{name}/" if len(plan.measurands) > 1 else ""
@@ -81,12 +93,13 @@ def _summarise(dataset: Dataset, fitted: "Propagated", reference: dict[str, Any]
         "part_id": ids[fitted.validated.rows],
         "row": fitted.validated.rows,
         "fold": scored.predictions.fold + 1,
-        "physical": scored.predictions.y,
-        "value": scored.predictions.value,
+        "physical": y[fitted.validated.rows],
+        "value": scored.result.value,
         "u": scored.u,
-        "interval_low": scored.low,
-        "interval_high": scored.high,
+        "interval_low": scored.result.interval_low,
+        "interval_high": scored.result.interval_high,
         "gross_error": scored.predictions.far,
+        "p_conform": scored.result.p_conform if fitted.channel.measurand.has_limits else np.nan,
     }
     return MeasurandSummary(
         measurand=fitted.channel.measurand,
@@ -98,6 +111,11 @@ def _summarise(dataset: Dataset, fitted: "Propagated", reference: dict[str, Any]
         drivers=fitted.drivers,
         conditional_coverage=fitted.conditional_coverage,
         gross_errors={ids[row]: float(y[row]) for row in fitted.far_rows},
+        strays={ids[row]: float(y[row]) for row in fitted.calibrated.far_rows if row not in fitted.far_rows},
+        signs=fitted.signs,
+        slips={ids[row]: {"value": float(y[row]), "reason": why} for row, why in fitted.screened.slips.items()},
+        piles=fitted.screened.piles,
+        never_negative=bool(np.nanmin(y) >= 0),
         copies=list(ids[fitted.screened.copied_rows]),
         validation=pd.DataFrame(validation),
         probabilities=scored.probabilities,

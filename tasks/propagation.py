@@ -11,19 +11,26 @@ from prefect.task_runners import ThreadPoolTaskRunner
 from gumflow.audit.environment import environment, installed_packages
 from gumflow.dataset.scheme import Scheme, choose_scheme
 from gumflow.inference.study import Study
+from gumflow.instrument.instrument import Instrument
 from gumflow.revision import REVISION
 from gumflow.tasks.context import announcer
 from gumflow.tasks.formulation import Formulation
 
 if TYPE_CHECKING:
-    from gumflow.inference.propagation import Propagated
+    from gumflow.inference.assembly import Assembly
 
 
 class Propagation:
-    def __init__(self, scheme: Scheme, measurands: "list[Propagated]") -> None:
-        self.scheme, self.measurands = scheme, measurands
+    def __init__(self, scheme: Scheme, assembly: "Assembly", revision: int) -> None:
+        self.scheme, self.revision = scheme, revision
+        self.measurands, self.dependence, self.whole_part = assembly.measurands, assembly.dependence, assembly.metrics
         # Of the machine that did the fit, which may be a worker of a cluster.
         self.environment, self.packages = environment(), installed_packages()
+
+    def instrument(self, formulation: Formulation, version: int) -> Instrument:
+        plan, channels = formulation.plan, tuple(one.channel for one in self.measurands)
+        schema = formulation.dataset.schema
+        return Instrument(plan.name, version, schema, channels, plan.monitoring, self.dependence, self.revision)
 
 
 def propagated(formulation: Formulation) -> Propagation:
@@ -39,7 +46,7 @@ def propagated(formulation: Formulation) -> Propagation:
 def propagate(formulation: Formulation, revision: int = REVISION) -> Propagation:
     if "pymc" not in sys.modules:
         announcer("Propagation")("loading PyMC")
-    from gumflow.inference import propagation  # PyMC is slow to import, and rejected data never needs it
+    from gumflow.inference import assembly, propagation  # PyMC is slow to import, and rejected data never needs it
 
     plan, dataset = formulation.plan, formulation.dataset
     scheme, fitted = choose_scheme(dataset, plan), []
@@ -48,4 +55,4 @@ def propagate(formulation: Formulation, revision: int = REVISION) -> Propagation
         gauge = formulation.references.get(measurand.column, {"u_systematic": 0.0, "u": 0.0})
         study = Study(dataset, plan, measurand, scheme, announcer(stage), gauge["u_systematic"], gauge["u"])
         fitted.append(propagation.propagate(study, revision))
-    return Propagation(scheme, fitted)
+    return Propagation(scheme, assembly.assemble(fitted, study.inputs), revision)

@@ -11,8 +11,8 @@ from gumflow.audit import snapshot
 from gumflow.audit.recording import Recording
 from gumflow.dataset.parts import Parts
 from gumflow.files.writing import write_table
-from gumflow.instrument.instrument import Instrument
-from gumflow.monitoring.replay import assess, replay
+from gumflow.gum.rounding import rate
+from gumflow.monitoring.replay import assess, assess_whole_parts, replay
 from gumflow.reports.charts import replay_charts
 from gumflow.reports.summary import percent
 from gumflow.tasks.context import announcer
@@ -24,8 +24,14 @@ _STRATEGIES = {"virtual": "virtual measurement", "sampling": "plain sampling", "
 
 
 class Replayed:
-    def __init__(self, table: pd.DataFrame, measurands: dict[str, dict[str, Any]], sentences: list[str]) -> None:
-        self.table, self.measurands, self.sentences = table, measurands, sentences
+    def __init__(
+        self,
+        table: pd.DataFrame,
+        measurands: dict[str, dict[str, Any]],
+        whole_part: dict[str, Any],
+        sentences: list[str],
+    ) -> None:
+        self.table, self.measurands, self.whole_part, self.sentences = table, measurands, whole_part, sentences
 
 
 @task(name="Replay", cache_policy=NO_CACHE, persist_result=False)
@@ -33,10 +39,7 @@ def run_history(
     run: Recording, whole: Formulation, propagation: Propagation, trained: int, every: int | None
 ) -> Replayed:
     plan, dataset = whole.plan, whole.dataset
-    # Version 0 is in no registry.
-    instrument = Instrument(
-        plan.name, 0, dataset.schema, tuple(fitted.channel for fitted in propagation.measurands), plan.monitoring
-    )
+    instrument = propagation.instrument(whole, 0)  # version 0 is in no registry
     parts = Parts(
         np.array(dataset.part_ids[trained:], object),
         dataset.inputs.iloc[trained:],
@@ -61,6 +64,8 @@ def run_history(
         figures |= {f"{name}: {what}": image for what, image in replay_charts(own, plan.coverage).items()}
         prefix = f"{at + 1}/" if len(instrument.channels) > 1 else ""
         run.log(metrics={prefix + key: value for key, value in found.items() if isinstance(value, int | float)})
+    whole_part = assess_whole_parts(instrument, table)
+    sentences += _of_whole_parts(whole_part) if whole_part else []
     snapshot.write_snapshot(run, plan, dataset, whole.references)
     write_table(table, run.path("results.parquet"))
     run.write_json("replay.json", measurands)
@@ -75,7 +80,7 @@ def run_history(
         bad=any(channel.refusals for channel in instrument.channels),
         figures=figures,
     )
-    return Replayed(table, measurands, sentences)
+    return Replayed(table, measurands, whole_part, sentences)
 
 
 def _sentences(found: dict[str, Any]) -> list[str]:
@@ -97,4 +102,14 @@ def _sentences(found: dict[str, Any]) -> list[str]:
         f"{found[key]['good_scrapped']:,} good ones."
         for key, words in _STRATEGIES.items()
         if key in found
+    ]
+
+
+def _of_whole_parts(found: dict[str, Any]) -> list[str]:
+    counts = f"Whole parts: {found['accept']:,} accept, {found['reject']:,} reject, {found['inspect']:,} inspect."
+    if not found["accepted_with_actual"]:
+        return [counts]
+    return [
+        f"{counts} The stated escape rate is {rate(found['escape_rate'])}; of the {found['accepted_with_actual']:,} "
+        f"accepted parts with physical values, {found['escapes']:,} are out of tolerance."
     ]

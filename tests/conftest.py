@@ -188,6 +188,7 @@ def fit():
         from gumflow.dataset.dataset import load_dataset
         from gumflow.dataset.parts import parts_from_frame
         from gumflow.dataset.scheme import choose_scheme
+        from gumflow.inference.assembly import assemble
         from gumflow.inference.propagation import propagate
         from gumflow.inference.study import Study
         from gumflow.instrument.instrument import Instrument
@@ -206,9 +207,15 @@ def fit():
                 | (more or {})
             )
             dataset = load_dataset(plan)
-        found = propagate(Study(dataset, plan, plan.measurands[0], choose_scheme(dataset, plan), lambda text: None))
-        instrument = Instrument("test", 1, dataset.schema, (found.channel,))
-        return Fitted(found, instrument, lambda frame: parts_from_frame(frame, dataset.schema))
+        studies = [
+            Study(dataset, plan, one, choose_scheme(dataset, plan), lambda text: None) for one in plan.measurands
+        ]
+        found = assemble(list(map(propagate, studies)), studies[0].inputs)
+        channels = tuple(one.channel for one in found.measurands)
+        instrument = Instrument("test", 1, dataset.schema, channels, dependence=found.dependence)
+        return Fitted(
+            found.measurands[0], found.metrics, instrument, lambda frame: parts_from_frame(frame, dataset.schema)
+        )
 
     return fit
 
@@ -216,6 +223,7 @@ def fit():
 @dataclass
 class Fitted:
     found: object
+    whole: dict
     instrument: object
     parts: object
 

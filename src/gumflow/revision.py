@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 from gumflow.errors import InputError
 
-REVISION = 1
+REVISION = 2
 TAG = "gumflow.revision"
 
 

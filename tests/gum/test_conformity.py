@@ -6,11 +6,11 @@ from scipy import stats
 from scipy.optimize import brentq
 
 from gumflow.gum.conformity import DECISIONS, AgainstLimits, decide
-from gumflow.instrument.shape import Shape
+from gumflow.instrument.shape import Symmetric
 
 
 def result(value, u, lower=-np.inf, upper=np.inf, distribution=None):
-    distribution = distribution or Shape().around(np.array([value], float), np.array([u], float))
+    distribution = distribution or Symmetric().around(np.array([value], float), np.array([u], float))
     interval = distribution.interval(2 * stats.norm.cdf(2) - 1)  # k = 2
     return AgainstLimits(
         lower, upper, np.array([value]), *interval, distribution.below(lower), distribution.above(upper)

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy import special, stats
 
-from gumflow.gum.conformity import ACCEPT, Evidence, decide
+from gumflow.gum.conformity import ACCEPT, AgainstLimits, decide
 from gumflow.gum.risk import Risks, acceptance_zone, capability_ratio, global_risks
 
 
@@ -26,7 +26,7 @@ def test_guard_bands_of_iso_14253_1(width, factor):
 @pytest.mark.parametrize("limits", [(0, 10), (0, 4.2), (0, 3.9), (-math.inf, 10), (0, math.inf)])
 def test_the_zone_holds_the_values_that_the_rule_accepts(rule, limits):
     values = np.linspace(-3, 13, 1600)
-    evidence = Evidence(
+    evidence = AgainstLimits(
         *limits, values, values - 2, values + 2, special.ndtr(limits[0] - values), special.ndtr(values - limits[1])
     )
     low, high = acceptance_zone(rule, *limits, 1) or (math.nan, math.nan)

@@ -10,11 +10,13 @@ from scipy import stats
 from gumflow.inference.families import gp
 from gumflow.inference.families.pilots import fit_pilot, level_of
 from gumflow.inference.revisions import RECIPES
+from gumflow.inference.screening.screened import Screened
 from gumflow.inference.validation import gate
-from gumflow.inference.validation.folds import make_folds
+from gumflow.inference.validation.folds import make_folds, whole_group_folds
 from gumflow.inference.validation.scores import Predictions, Rules, score, summarise
 from gumflow.instrument import storage
 from gumflow.instrument.inputs import Inputs
+from gumflow.plan import Measurand
 from gumflow.revision import REVISION
 
 
@@ -77,19 +79,20 @@ def test_few_parts_and_more_inputs_than_parts(fit, parts, columns):
     assert coverage > stats.beta.ppf(0.01, parts - 1, 2)  # what the second-largest residual guarantees
 
 
-def test_gross_errors_are_listed_and_do_not_spoil_the_model(fit):
+def test_slips_and_far_values_are_listed_and_do_not_spoil_the_model(fit):
     parts = table(300, truth=lambda x: 50 + np.sin(2 * x[:, 0]) + x[:, 1])
     clean, new = fit(parts), table(2000, seed=1, truth=lambda x: 50 + np.sin(2 * x[:, 0]) + x[:, 1])
     parts.loc[[7, 90, 91, 200], "y"] *= [10, 0.1, 0, 1.1]
     spoilt = fit(parts)
-    assert (clean.found.far_rows.tolist(), spoilt.found.far_rows.tolist()) == ([], [7, 90, 91, 200])
+    assert (clean.found.far_rows.tolist(), spoilt.found.far_rows.tolist()) == ([], [91, 200])
+    assert list(spoilt.found.screened.slips) == [7, 90]
     assert judge(spoilt, new)[0] < 1.03 * judge(clean, new)[0]
     assert spoilt.measure(new).u.median() < 1.1 * clean.measure(new).u.median()
     metrics = spoilt.found.metrics
-    assert metrics["coverage_with_gross_errors"] == pytest.approx(metrics["coverage"] * 296 / 300)
+    assert metrics["coverage_with_gross_errors"] == pytest.approx(metrics["coverage"] * 296 / 298)
 
 
-def test_unusual_values_that_the_inputs_explain_are_no_gross_errors(fit):
+def test_unusual_values_that_the_inputs_explain_are_not_far(fit):
     parts = table(300, truth=straight).assign(material=["usual"] * 291 + ["trial"] * 9)
     parts.loc[291:, "y"] -= 40
     assert fit(parts).found.far_rows.size == 0
@@ -170,15 +173,12 @@ def test_pure_noise_is_refused(fit):
     assert "not clearly better than predicting the mean" in refusal
 
 
-def test_only_the_right_scheme_sees_what_lots_do(fit):
+def test_only_a_declared_group_shows_what_lots_do(fit):
     rng = np.random.default_rng(0)
     lot = np.repeat(np.arange(20), 12)
     parts = table(240, 2, noise=0.05, truth=straight).assign(lot=lot.astype(str), setting=rng.normal(size=20)[lot])
     parts["y"] += rng.normal(0, 0.6, 20)[lot]
-    random, grouped = (
-        fit(parts, data={"validation": scheme, "group": "lot"}).found.metrics["rmse"]
-        for scheme in ("random", "grouped")
-    )
+    random, grouped = (fit(parts, data=data).found.metrics["rmse"] for data in ({"ignore": ["lot"]}, {"group": "lot"}))
     assert grouped > 0.4
     assert random < grouped / 2
 
@@ -188,10 +188,11 @@ def test_a_window_keeps_the_newest_parts(fit):
     assert found.screened.rows.tolist() == list(range(140, 200))
 
 
-def test_folds_keep_the_future_and_lots_apart():
-    rng, lots = np.random.default_rng(0), np.repeat(np.arange(23), 7).astype(str)
+@pytest.mark.parametrize("cut", [make_folds, whole_group_folds])
+def test_folds_keep_the_future_and_lots_apart(cut):
+    rng, lots = np.random.default_rng(0), np.repeat(np.arange(23), 7)
     for kind in ("forward", "grouped"):
-        folds = make_folds(kind == "forward", len(lots), lots, rng)
+        folds = cut(kind == "forward", len(lots), lots, rng)
         assert len(folds.held_out()) == 5
         for held in folds.held_out():
             training, tested = np.flatnonzero(folds.training(held)), np.flatnonzero(folds.fold == held)
@@ -200,8 +201,10 @@ def test_folds_keep_the_future_and_lots_apart():
 
 
 def scored(y, fold, conformal):
-    rules = Rules(0.95, conformal, log=False, ordered=False, calibrator=RECIPES[REVISION].calibrate)
-    return score(Predictions(y, 0 * y, np.ones(len(y)), fold, np.zeros(len(y), bool), 0 * y), rules), rules
+    recipe, rows = RECIPES[REVISION], np.arange(len(y))
+    rules = Rules(Measurand(column="y"), 0.95, conformal, False, recipe.calibrate, recipe.jury)
+    screened = Screened(rows, None, None, np.zeros((len(y), 1)), y, 0 * y, None, rows[:0])
+    return score(Predictions(screened, rows, 0 * y, np.ones(len(y)), fold, 0 * y), rules), rules
 
 
 def test_scores_are_those_of_a_standard_normal_in_closed_form():
@@ -225,5 +228,4 @@ def test_scores_are_those_of_a_standard_normal_in_closed_form():
 def test_the_coverage_check_can_fail_even_after_calibration(conformal):
     fold = np.arange(1000) // 200
     y = np.random.default_rng(0).normal(size=1000) * np.where(fold == 4, 8, 1)
-    [refusal] = gate.intervals_hold(gate.Case([], scored(y, fold, conformal)[0], 0.95))
-    assert "too narrow" in refusal
+    assert gate.is_too_narrow(scored(y, fold, conformal)[0], 0.95)

@@ -37,7 +37,7 @@ def save_pyfunc(instrument: Instrument, run_folder: Path) -> None:
         for name in optional
         if name and name not in {c.name for c in schema.columns}
     ]
-    types = dict.fromkeys(NUMBERS, "double") | {"in_domain": "boolean"}
+    types = dict.fromkeys((*NUMBERS, "p_conform_part"), "double") | {"in_domain": "boolean"}
     with tempfile.TemporaryDirectory() as scratch:
         storage.save(instrument, Path(scratch, "instrument"))
         mlflow.pyfunc.save_model(

@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from gumflow.simulation.moulding import Line
 
 _HISTORY, _MEASURED_EVERY, _NEW = 3000, 5, 500
+_SHORT_SHOTS = 0.01
 _PLAN = """\
 # A simulated injection-moulding line. No real machine stands behind this data.
 name: demo-housing
@@ -34,7 +35,10 @@ def write_line(folder: Path) -> "Line":
     from gumflow.files.writing import write_table
     from gumflow.simulation.moulding import simulate
 
-    history, new = simulate(_HISTORY), simulate(_NEW, first=_HISTORY)
+    history, new = (
+        simulate(_HISTORY, short_shots=_SHORT_SHOTS),
+        simulate(_NEW, first=_HISTORY, short_shots=_SHORT_SHOTS),
+    )
     for line, process, measurements in ((history, "process", "measurements"), (new, "new_parts", "new_measurements")):
         write_table(line.process, folder / f"{process}.csv")
         write_table(line.with_lengths(_MEASURED_EVERY)[["serial", "length"]].dropna(), folder / f"{measurements}.csv")
@@ -49,7 +53,7 @@ def demo(
     set_up_logging(verbose)
     import pandas as pd
 
-    from gumflow.gum.rounding import statement
+    from gumflow.gum.rounding import rate, statement
     from gumflow.simulation import moulding
 
     plan = folder / "plan.yaml"
@@ -68,7 +72,8 @@ def demo(
     new = write_line(folder)
     say(
         f"A simulated moulding line made {_HISTORY:,} housings, and one in {_MEASURED_EVERY} was measured. "
-        f"See {folder}/.\n"
+        f"See {folder}/.\nOne in {1 / _SHORT_SHOTS:.0f} is a short shot that no sensor shows, which gumflow is not "
+        f"told.\n"
     )
 
     training = run_training(plan, [], verbose)
@@ -91,8 +96,11 @@ def demo(
     say_table([["part", "length ± U", "p_conform", "decision", "reason"], *rows])
     held = ((results.interval_low <= new.length) & (new.length <= results.interval_high)).mean()
     bad = (new.length < moulding.LOWER_LIMIT) | (new.length > moulding.UPPER_LIMIT)
+    accepted = (results.decision == "accept").to_numpy()
     say(
-        f"\nThe simulation knows the truth: the intervals held {100 * held:.1f} % of these lengths, and "
-        f"{(bad & (results.decision == 'accept')).sum()} of the {bad.sum()} bad parts were accepted."
+        f"\nThe simulation knows the truth: the intervals held {100 * held:.1f} % of these lengths.\n"
+        f"The escape rate is stated as {rate(measuring.escape_rate or 0)} and is truly "
+        f"{rate(new.true_risk()[accepted].mean())}; here {(bad & accepted).sum()} of the {accepted.sum()} accepted "
+        f"parts are bad."
     )
     say("Next: `gumflow ui` shows the run as an auditor sees it; `gumflow init --help` starts on your own data.")

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,6 +13,7 @@ from gumflow.dataset.misleading import false_zeros, looks_like_id_name
 from gumflow.dataset.scheme import choose_scheme
 from gumflow.dataset.sources import can_identify
 from gumflow.dataset.timeline import date_and_clock, date_columns, lacks_times
+from gumflow.drafting.bounds import propose_bounds
 from gumflow.errors import InputError, listing, suggest
 from gumflow.files.cells.labels import identifiers_of
 from gumflow.files.cells.numbers import split_numbers
@@ -21,6 +23,7 @@ from gumflow.files.reader import files_of, read_file, read_source
 from gumflow.files.table import Request, Table
 from gumflow.plan import Plan
 from gumflow.plan.data import Data, Source
+from gumflow.plan.plan import span
 
 _TRAILING_NUMBER = r"(\d+)$"
 
@@ -71,13 +74,27 @@ def draft_plan(wish: Plan) -> Draft:
     for measurand in wish.measurands:
         lower, upper = dataset.limits.get(measurand.column, (None, None))
         found = {"unit": dataset.units.get(measurand.column), "lower_limit": lower, "upper_limit": upper}
-        measurands.append(found | measurand.model_dump(exclude_none=True))
+        found |= measurand.model_dump(exclude_none=True)
+        if bounds := _bounds(found, dataset):
+            told = " or ".join(f"{'below' if key == 'lower_bound' else 'above'} {at:g}" for key, at in bounds.items())
+            questions.append(
+                f"{measurand.column!r} seems unable to lie {told}, so no result will. If a part can, take "
+                f"{' and '.join(bounds)} out."
+            )
+        measurands.append(found | bounds)
     data = data.model_copy(update={"ignore": list(ignored), "part_id": dataset.schema.part_id})
     plan = Plan.model_validate({"name": wish.name, "data": data, "measurands": measurands})
     scheme = choose_scheme(dataset, plan)
     remarks["validation"] = scheme.reason
     plan = plan.model_copy(update={"data": data.model_copy(update={"validation": scheme.kind})})
     return Draft(plan, dataset, remarks, ignored, questions + _questions(dataset, ignored))
+
+
+def _bounds(measurand: dict[str, Any], dataset: Dataset) -> dict[str, float]:
+    """But for one that would leave no part within the limits."""
+    bounds = propose_bounds(measurand["column"], measurand["unit"], dataset.measurands[measurand["column"]])
+    lower, upper = span(measurand["lower_limit"], measurand["upper_limit"])
+    return {key: at for key, at in bounds.items() if (at < upper if key == "lower_bound" else at > lower)}
 
 
 def _spellings(tables: Sequence[Table], names: Sequence[str]) -> dict[str, str]:

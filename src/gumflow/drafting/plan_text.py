@@ -40,6 +40,7 @@ def plan_text(draft: Draft, folder: Path) -> str:
         _entry("#   rule", decision.rule, _choices(decision, "rule")),
         _entry("#   probability", decision.probability, "how sure a part must be to be accepted or rejected"),
         _entry("#   audit_share", decision.audit_share, "inspected at random, to notice drift; 0.05 is a good start"),
+        _entry("#   max_escape_rate", 0.001, "no default: the largest share of bad parts among the accepted"),
     ]
     return "\n".join(lines) + "\n"
 
@@ -109,6 +110,9 @@ def _measurand(measurand: Measurand) -> Iterator[str]:
         yield "    # Without a limit, no part is accepted or rejected."
     for key, limit in limits.items():
         yield f"    # {key}:" if limit is None else _entry(f"    {key}", limit)
+    for key, bound in (("lower_bound", measurand.lower_bound), ("upper_bound", measurand.upper_bound)):
+        if bound is not None:
+            yield _entry(f"    {key}", bound, "physical: no part can lie beyond it")
     yield "    # reference: {u: 0.002}  # the systematic standard uncertainty of the gauge"
 
 

@@ -56,7 +56,12 @@ RULES: dict[str, Callable[[AgainstLimits, float], tuple[Mask, Mask]]] = {
 }
 
 
-def decide(result: AgainstLimits, rule: str, probability: float) -> Indices:
-    """Each part's decision, as a position in DECISIONS. What is not proven either way is inspected."""
+def decide(result: AgainstLimits, rule: str, probability: float, least_p_conform: float = 0.0) -> Indices:
+    """Each part's decision, as a position in DECISIONS. What is not proven either way is inspected.
+
+    Whatever the rule, no part is accepted with a conformance probability below `least_p_conform`.
+    """
     accept, reject = RULES[rule](result, probability)
+    if least_p_conform:
+        accept = accept & (result.p_conform >= least_p_conform)
     return np.where(accept, ACCEPT, np.where(reject, REJECT, INSPECT))

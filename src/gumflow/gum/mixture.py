@@ -8,28 +8,37 @@ from scipy.special import logsumexp, ndtr, ndtri
 from gumflow.arrays import Floats
 
 _LOG_ROOT_TWO_PI = 0.5 * np.log(2 * np.pi)
+_PLAIN_STEPS = 8
+UNBOUNDED = (-np.inf, np.inf)
 
 
 @dataclass(frozen=True)
 class Mixture:
-    """With `log`, the components describe the logarithm of the quantity."""
+    """With `log`, the components describe the logarithm of the quantity.
+
+    What they put beyond one of the `bounds` lies on that bound.
+    """
 
     locations: Floats  # (parts, components), or (parts, 1) where they share one
     spreads: Floats  # (parts, components)
-    weights: Floats  # (components,)
+    weights: Floats  # (components,), or (parts, components)
     log: bool = False
+    bounds: tuple[float, float] = UNBOUNDED
 
     def below(self, y: Floats | float) -> Floats:
-        """P(Y ≤ y), for one y or one per part."""
-        probability: Floats = ndtr(self._standardised(y)) @ self.weights
-        return probability
+        """P(Y < y), for one y or one per part."""
+        probability = _weighted(ndtr(self._standardised(y)), self.weights)
+        low, high = self.bounds
+        return probability if self.bounds == UNBOUNDED else np.where(y <= low, 0, np.where(y > high, 1, probability))
 
     def above(self, y: Floats | float) -> Floats:
         """P(Y > y), accurate also where it is tiny."""
-        probability: Floats = ndtr(-self._standardised(y)) @ self.weights
-        return probability
+        probability = _weighted(ndtr(-self._standardised(y)), self.weights)
+        low, high = self.bounds
+        return probability if self.bounds == UNBOUNDED else np.where(y >= high, 0, np.where(y < low, 1, probability))
 
     def log_density(self, y: Floats) -> Floats:
+        """Of the components, as if there were no bounds."""
         terms = -0.5 * self._standardised(y) ** 2 - np.log(self.spreads) - _LOG_ROOT_TWO_PI
         density: Floats = logsumexp(terms, axis=1, b=self.weights) - (np.log(y) if self.log else 0)
         return density
@@ -38,14 +47,17 @@ class Mixture:
         # An upper quantile is the lower one of the mirror image, where small probabilities are exact.
         sign = -1.0 if p > 0.5 else 1.0
         position = sign * _lower_quantile(sign * self.locations, self.spreads, self.weights, min(p, 1 - p))
-        return np.exp(position) if self.log else position
+        return self.bounded(np.exp(position) if self.log else position)
 
     def interval(self, coverage: float) -> tuple[Floats, Floats]:
         """The probabilistically symmetric coverage interval."""
         low = self.quantile((1 - coverage) / 2)
-        if self.locations.shape[1] == 1 and not self.log:
+        if self.locations.shape[1] == 1 and not self.log and self.bounds == UNBOUNDED:
             return low, 2 * self.locations[:, 0] - low
         return low, self.quantile((1 + coverage) / 2)
+
+    def bounded(self, y: Floats) -> Floats:
+        return y if self.bounds == UNBOUNDED else np.clip(y, *self.bounds)
 
     def _standardised(self, y: Floats | float) -> Floats:
         position = np.asarray(y, dtype=float)
@@ -56,20 +68,32 @@ class Mixture:
         return standardised
 
 
+def _weighted(terms: Floats, weights: Floats) -> Floats:
+    total: Floats = terms @ weights if weights.ndim == 1 else np.vecdot(terms, weights)
+    return total
+
+
 def _lower_quantile(locations: Floats, spreads: Floats, weights: Floats, p: float) -> Floats:
     """Newton's method on the probit of the CDF, falling back on bisection."""
     goal = ndtri(p)
     own = locations + goal * spreads
     low, high = own.min(axis=1), own.max(axis=1)
-    position: Floats = own @ weights
-    tolerance = 1e-11 * (spreads @ weights) + 4 * np.spacing(np.abs(position))
-    for _ in range(100):
+    position = _weighted(own, weights)
+    tolerance = 1e-11 * _weighted(spreads, weights) + 4 * np.spacing(np.abs(position))
+    for step in range(100):
         z = (position[:, None] - locations) / spreads
-        probit = ndtri(ndtr(z) @ weights)
+        probit = ndtri(_weighted(ndtr(z), weights))
         low, high = np.where(probit < goal, position, low), np.where(probit > goal, position, high)
+        density = _weighted(np.exp(-0.5 * z**2) / spreads, weights)
         with np.errstate(all="ignore"):
-            newton = position - (probit - goal) * np.exp(-0.5 * probit**2) / ((np.exp(-0.5 * z**2) / spreads) @ weights)
-        position, before = np.where((newton >= low) & (newton <= high), newton, (low + high) / 2), position
+            newton = position - (probit - goal) * np.exp(-0.5 * probit**2) / density
+        # Between two modes the steps can go back and forth, and hardly narrow the bracket.
+        cycling = (
+            (step >= _PLAIN_STEPS and step % 2 == 0)
+            & (np.abs(newton - position) > (high - low) / 8)
+            & (np.abs(newton - position) > tolerance)
+        )
+        position, before = np.where((newton >= low) & (newton <= high) & ~cycling, newton, (low + high) / 2), position
         if np.all(np.abs(position - before) <= tolerance):
             break
     return position

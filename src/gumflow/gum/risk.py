@@ -11,6 +11,8 @@ import numpy as np
 from scipy.optimize import brentq
 from scipy.special import ndtr, ndtri
 
+CAPABILITY_K = 2.0
+"""Q is taken at this coverage factor whatever the intervals' coverage, so that it compares with a gauge's."""
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(16)
 _STEPS = np.arange(-8.0, 8.5, 0.5)
 
@@ -31,6 +33,23 @@ def capability_ratio(expanded_u: float, lower: float | None, upper: float | None
     """Q = 2U/(H − L), in the manner of ISO 22514-7. None for a one-sided tolerance."""
     low, high = _bounds(lower, upper)
     return 2 * expanded_u / (high - low) if math.isfinite(high - low) else None
+
+
+def tolerance_for_capability(limits: tuple[float, float], bounds: tuple[float, float], typical: float) -> float:
+    """H − L. With one limit, its distance from the physical bound on the other side stands in for that.
+
+    Where there is none either, twice its distance from the typical part does, which is negative beyond the limit.
+    """
+    low, high = limits
+    if math.isfinite(high - low):
+        return high - low
+    bounded = high - bounds[0] if math.isfinite(high) else bounds[1] - low
+    return bounded if math.isfinite(bounded) else 2 * min(high - typical, typical - low)
+
+
+def parts_to_show(rate: float, confidence: float) -> int:
+    """How many parts, none of them bad, show that bad ones are rarer than `rate`."""
+    return math.ceil(math.log1p(-confidence) / math.log1p(-rate))
 
 
 def acceptance_zone(

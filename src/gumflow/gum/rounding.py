@@ -20,3 +20,10 @@ def rounded(u: float) -> str:
 def statement(value: float, u: float) -> str:
     """Such as "724 ± 26"."""
     return f"{_fixed(value, _decimals(u)) if 0 < u < math.inf else repr(value)} ± {rounded(u)}"
+
+
+def rate(share: float) -> str:
+    """To two digits: in per cent from 0.1 %, and below that in parts per million."""
+    if share >= 0.000995:
+        return f"{float(f'{100 * share:.2g}'):g} %"
+    return f"{float(f'{1e6 * share:.2g}'):g} ppm" if share >= 1e-6 else "under 1 ppm"

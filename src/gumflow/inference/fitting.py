@@ -54,7 +54,13 @@ def fit_posterior(
     moments, transfer = regression.moments(some), _transfer(pilot, regression, some, compared)
     share = float(np.mean(moments.aleatoric / moments.variance))
     return Fit(
-        regression, trace, diagnostics, settings_of(pilot.fitted, attempt.settings, attempt.hold), transfer, share
+        regression,
+        trace,
+        diagnostics,
+        settings_of(pilot.fitted, attempt.settings, attempt.hold)
+        | attempt.settings.model_dump(include={"draws", "tune", "steps"}),
+        transfer,
+        share,
     )
 
 

@@ -13,11 +13,13 @@ from gumflow.arrays import Indices
 from gumflow.inference.families.pilots import LEVELLED_FROM, level_of
 from gumflow.inference.fitting import Fit, fit_posterior
 from gumflow.inference.revisions import RECIPES, Recipe
+from gumflow.inference.screening.censoring import censored_side
 from gumflow.inference.screening.screened import Screened
 from gumflow.inference.study import Study
 from gumflow.inference.validation import assessment, gate
-from gumflow.inference.validation.scores import Rules
+from gumflow.inference.validation.scores import Calibrated, Rules
 from gumflow.inference.validation.selection import Validated, validate
+from gumflow.instrument.calibration import Calibration
 from gumflow.instrument.channel import Channel
 from gumflow.instrument.domain import fit_domain
 from gumflow.revision import REVISION
@@ -34,6 +36,7 @@ class Propagated:
     screened: Screened
     validated: Validated
     fit: Fit
+    calibrated: Calibrated  # of the validation fits; the channel has it carried over to the posterior
     metrics: dict[str, float]
     drivers: dict[str, float]
     conditional_coverage: list[dict[str, Any]]
@@ -41,6 +44,10 @@ class Propagated:
     @property
     def far_rows(self) -> Indices:
         return self.screened.rows[self.screened.far]
+
+    @property
+    def signs(self) -> list[str]:
+        return assessment.signs_in_words(self.channel.far, self.screened.inputs)
 
     @property
     def hyperparameters(self) -> dict[str, Any]:
@@ -66,14 +73,13 @@ def _propagate(study: Study, recipe: Recipe, pool: Executor) -> Propagated:
     screened = recipe.screen(study)
     inputs, y, rules = screened.inputs[~screened.far], screened.y[~screened.far], _rules(study, screened, recipe)
 
-    validated, final_pilot = validate(study, screened, rules, split, pool)
+    validated, final_pilot = validate(study, screened, rules, recipe.cut, split, pool)
     study.progress(f"fitting {validated.chosen.candidate.name} to {len(y):,} parts by {settings.method}")
     pilot, attempts = final_pilot(), recipe.attempts(settings)
     fit = fit_posterior(pilot, inputs, y, attempts, study.progress, chains=chains, choices=choices)
 
-    scored = validated.chosen.scored
-    calibration = rules.calibrate(scored.predictions)
-    level = level_of(pilot, y) if rules.levelled else 1.0
+    scored, predictions = validated.chosen.scored, validated.chosen.scored.predictions
+    calibrated, level = rules.calibrate(predictions), level_of(pilot, y) if rules.levelled else 1.0
     drivers = assessment.drivers(fit.regression, inputs, choices)
     channel = Channel(
         measurand=study.measurand_with_unit,
@@ -82,40 +88,56 @@ def _propagate(study: Study, recipe: Recipe, pool: Executor) -> Propagated:
         u_reference=study.u_reference,
         u_physical=study.u_physical,
         regression=fit.regression,
-        calibration=replace(calibration, scale=calibration.scale * level * fit.transfer) if rules.conformal else None,
-        domain=fit_domain(inputs, recipe.domain_folds(screened, rules.ordered, choices), choices),
+        calibration=_carried_over(calibrated.calibration, level, fit.transfer) if rules.conformal else None,
+        domain=fit_domain(
+            inputs, recipe.domain_folds(len(y), screened.groups_of(~screened.far), rules.ordered, choices), choices
+        ),
         refusals=(),
-        typical_u=float(calibration.scale * np.median(scored.predictions.u)),
+        typical_u=float(
+            np.median(
+                calibrated.predictive(predictions.value, predictions.u, screened.x[predictions.rows], study.measurand).u
+            )
+        ),
         drivers=np.argsort([-drivers[inputs.number_names[j]] for j in fit.regression.encoder.varying], kind="stable"),
+        far=calibrated.far,
+        censored_at=screened.piles,
     )
 
-    case = gate.Case(fit.diagnostics.problems, scored, rules.coverage)
-    channel = replace(channel, refusals=tuple(reason for check in recipe.checks for reason in check(case)))
-
-    metrics = validated.chosen.scores | assessment.baselines(scored.predictions) | _counts(screened, fit)
-    metrics |= assessment.in_use(channel, scored.predictions, calibration)
+    metrics = validated.chosen.scores | assessment.baselines(predictions) | assessment.between_groups(scored)
+    metrics |= assessment.in_use(channel, scored, calibrated) | _counts(study, screened, fit)
     metrics |= {"scale": channel.scale, "leave_one_out_level": level}
+
+    case = gate.Case(study, channel, scored, fit.diagnostics.problems, metrics)
+    channel = replace(channel, refusals=tuple(reason for check in recipe.checks for reason in check(case)))
     coverages = assessment.conditional_coverage(scored, study.inputs[validated.rows])
-    return Propagated(channel, screened, validated, fit, metrics, drivers, coverages)
+    return Propagated(channel, screened, validated, fit, calibrated, metrics, drivers, coverages)
+
+
+def _carried_over(calibration: Calibration, level: float, transfer: float) -> Calibration:
+    """From the u of the validation fits to that of the posterior."""
+    return replace(calibration, scale=calibration.scale * level * transfer, u_lot=calibration.u_lot / level / transfer)
 
 
 def _rules(study: Study, screened: Screened, recipe: Recipe) -> Rules:
     conformal = study.plan.model.calibration == "conformal"
     return Rules(
+        measurand=study.measurand,
         coverage=study.plan.coverage,
         conformal=conformal,
-        log=study.log,
         ordered=study.scheme.kind != "random",
         calibrator=recipe.calibrate,
+        jury=recipe.jury,
         levelled=conformal and len(screened.rows) >= LEVELLED_FROM,
     )
 
 
-def _counts(screened: Screened, fit: Fit) -> dict[str, float]:
+def _counts(study: Study, screened: Screened, fit: Fit) -> dict[str, float]:
     return fit.diagnostics.figures | {
         "pilot_to_posterior_u": fit.transfer,
         "aleatoric_share": fit.aleatoric_share,
         "fitted_parts": float(np.sum(~screened.far)),
         "gross_errors": float(screened.far.sum()),
+        "slips": float(len(screened.slips)),
+        "censored_parts": float(np.count_nonzero(censored_side(study.y[screened.rows], screened.piles))),
         "copied_rows": float(len(screened.copied_rows)),
     }

@@ -6,57 +6,82 @@ revision here; the recipe of a released one, and what its parts compute, stay as
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from gumflow.arrays import Indices
-from gumflow.inference.posterior.attempts import Attempt, with_held_noise
-from gumflow.inference.screening.copies import find_copies
-from gumflow.inference.screening.gross_errors import find_gross_errors
-from gumflow.inference.screening.screened import Screened
+from gumflow.inference.calibration.errors import calibrate_errors
+from gumflow.inference.calibration.residuals import effective_count
+from gumflow.inference.calibration.symmetric import calibrate_symmetric
+from gumflow.inference.families import gp
+from gumflow.inference.posterior.attempts import Attempt, going_on, with_held_noise
+from gumflow.inference.screening.far_values import find_misfits, most_far
+from gumflow.inference.screening.screened import Screened, screen, without_copies
 from gumflow.inference.study import Study
-from gumflow.inference.validation import gate
-from gumflow.inference.validation.folds import domain_folds
-from gumflow.inference.validation.scores import Calibrator, Predictions, Rules
-from gumflow.instrument.calibration import Calibration, calibrate
-from gumflow.instrument.encoding import fit_encoder
+from gumflow.inference.validation import folds, gate
+from gumflow.inference.validation.scores import Calibrated, Calibrator, Jury, Predictions, Rules
+from gumflow.instrument.calibration import Calibration
 from gumflow.plan import Model
 
 
 @dataclass(frozen=True)
 class Recipe:
     screen: Callable[[Study], Screened]
+    cut: folds.Splitter
+    jury: Callable[[Predictions], Jury]
     attempts: Callable[[Model], list[Attempt]]
     calibrate: Calibrator
-    domain_folds: Callable[[Screened, bool, np.random.Generator], Indices]
+    domain_folds: Callable[[int, NDArray[Any] | None, bool, np.random.Generator], Indices]
     checks: tuple[gate.Check, ...]
 
 
 def _screen_1(study: Study) -> Screened:
-    """Copies count once, and far values are taken for slips."""
-    rows = study.measured
-    x = fit_encoder(study.inputs[rows], study.y[rows]).encode(study.inputs[rows])
-    copies = find_copies(x, study.y[rows])
-    kept, lots = rows[~copies], study.dataset.groups
-    inputs, y = study.inputs[kept], study.y[kept]
-    far = find_gross_errors(inputs, y, study.log, study.plan.model.seed)
-    groups = None if lots is None or study.scheme.kind == "random" else lots[kept]
-    return Screened(kept, inputs, x[~copies], y, far, groups, rows[copies])
+    """Copies count once, and the farthest values are taken for slips, up to a twentieth of all."""
+    rows, copied_rows, encoder, x = without_copies(study, study.measured)
+    inputs, y, lots = study.inputs[rows], study.y[rows], study.dataset.groups
+    misfits, most = find_misfits(gp.ROUGH, inputs, y, study.log, study.plan.model.seed), most_far(len(rows))
+    far = misfits.candidates
+    if far.sum() > most:
+        far = far & (misfits.size > np.sort(misfits.size[far])[-most - 1] * 3)
+    groups = None if lots is None or study.scheme.kind == "random" else lots[rows]
+    return Screened(rows, inputs, encoder, x, y, far * misfits.size, groups, copied_rows)
 
 
-def _calibrate_1(predictions: Predictions, held: int | None, rules: Rules) -> Calibration:
-    """One symmetric shape, on the parts that are not far."""
-    rows = (predictions.fold != held) & ~predictions.far
-    y, value, u = predictions.y[rows], predictions.value[rows], predictions.u[rows]
-    return calibrate(y, value, u, rules.coverage, rules.log, rules.ordered) if rules.conformal else Calibration()
+def _calibrate_1(predictions: Predictions, held: int | None, rules: Rules) -> Calibrated:
+    """One symmetric shape, and nothing of the far values."""
+    residuals = predictions.residuals(rules.log)[(predictions.fold != held) & ~predictions.far]
+    count = effective_count(residuals.z, rules.coverage) if rules.ordered else float(len(residuals.z))
+    return Calibrated(calibrate_symmetric(residuals, count, rules.coverage) if rules.conformal else Calibration())
 
 
+def _ordinary_parts_as_independent(predictions: Predictions) -> Jury:
+    return Jury(~predictions.far, None)
+
+
+def _all_parts_in_groups(predictions: Predictions) -> Jury:
+    return Jury(np.ones(len(predictions.rows), bool), predictions.screened.groups_of(predictions.rows))
+
+
+_FIRST_CHECKS = (gate.converged, gate.intervals_hold, gate.beats_the_mean)
 RECIPES = {
     1: Recipe(
         screen=_screen_1,
+        cut=folds.make_folds,
+        jury=_ordinary_parts_as_independent,
         attempts=with_held_noise,
         calibrate=_calibrate_1,
-        domain_folds=lambda screened, ordered, rng: domain_folds(int(np.sum(~screened.far)), ordered, rng),
-        checks=(gate.converged, gate.intervals_hold, gate.beats_the_mean),
+        domain_folds=lambda count, groups, ordered, rng: folds.domain_folds(count, ordered, rng),
+        checks=_FIRST_CHECKS,
+    ),
+    2: Recipe(
+        screen=screen,
+        cut=folds.whole_group_folds,
+        jury=_all_parts_in_groups,
+        attempts=going_on,
+        calibrate=calibrate_errors,
+        domain_folds=folds.whole_group_domain_folds,
+        checks=(*_FIRST_CHECKS, gate.escapes_as_stated, gate.limits_are_readable, gate.enough_lots, gate.capable),
     ),
 }

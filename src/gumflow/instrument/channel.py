@@ -4,14 +4,16 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from gumflow.arrays import Floats, Indices
-from gumflow.gum.conformity import AgainstLimits, decide
+from gumflow.arrays import Floats, Indices, Mask
+from gumflow.gum.conformity import ACCEPT, AgainstLimits, decide
 from gumflow.gum.mixture import Mixture
 from gumflow.instrument.calibration import Calibration
 from gumflow.instrument.correction import Correction, Feedback
 from gumflow.instrument.design import Moments, Posterior
 from gumflow.instrument.domain import Domain
+from gumflow.instrument.far import FarValues
 from gumflow.instrument.inputs import Inputs
+from gumflow.instrument.predictive import Predictive
 from gumflow.instrument.regression import Regression, posterior_predictive
 from gumflow.plan import Decision, Measurand
 
@@ -34,6 +36,18 @@ UNDECIDED = -1
 
 
 @dataclass(frozen=True)
+class Judged:
+    predictive: Predictive
+    result: AgainstLimits
+    decisions: Indices  # by the rule alone; UNDECIDED where there are no limits
+
+    @property
+    def accepted(self) -> Mask:
+        accepted: Mask = (self.decisions == ACCEPT) & ~self.predictive.suspect
+        return accepted
+
+
+@dataclass(frozen=True)
 class Channel:
     measurand: Measurand
     coverage: float
@@ -46,68 +60,78 @@ class Channel:
     refusals: tuple[str, ...]  # why the release gate refused it
     typical_u: float  # in validation, without the reference
     drivers: Indices  # the encoder's varying numbers, most influential first
+    far: FarValues | None = None
+    censored_at: tuple[float | None, float | None] = (None, None)  # the gauge reads no lower, and no higher
+    least_p_conform: float = 0.0  # for acceptance, beside the rule; it keeps the stated escape rate down
 
     @property
     def scale(self) -> float:
         return self.calibration.scale if self.calibration else 1.0
 
+    def moments(self, inputs: Inputs) -> Moments:
+        """The posterior's, with the variance between lots counted as noise."""
+        moments = self.regression.moments(inputs)
+        if not (self.calibration and self.calibration.u_lot):
+            return moments
+        between = self.calibration.lot_variance(moments.mean, self.regression.scale.log)
+        return replace(moments, aleatoric=moments.aleatoric + between)
+
     def distribution(
         self, inputs: Inputs, feedback: Feedback | None = None, first: int = 0
-    ) -> tuple[Moments, Correction, Mixture]:
-        """The posterior's moments, their correction, and the one distribution that all else comes from."""
-        moments, log, none = self.regression.moments(inputs), self.regression.scale.log, np.zeros(len(inputs))
+    ) -> tuple[Moments, Correction, Predictive]:
+        moments, log, none = self.moments(inputs), self.regression.scale.log, np.zeros(len(inputs))
         correction = (
             feedback.correction(inputs.numbers, moments.mean, first) if feedback else Correction(none, none, 1.0)
         )
         value, added = moments.mean + correction.bias, np.hypot(correction.u_drift, self.u_reference)
+        own = correction.scale * np.sqrt(moments.variance)
         if self.calibration is None and not log:
             plain = posterior_predictive(self.regression, inputs)
             locations = value[:, None] + correction.scale * (plain.locations - moments.mean[:, None])
-            return (
-                moments,
-                correction,
-                Mixture(locations, np.hypot(correction.scale * plain.spreads, added[:, None]), plain.weights),
-            )
-        u = correction.scale * np.sqrt(moments.variance)
-        return moments, correction, (self.calibration or Calibration()).distribution(value, u, log, added)
+            ordinary = Mixture(locations, np.hypot(correction.scale * plain.spreads, added[:, None]), plain.weights)
+        else:
+            ordinary = (self.calibration or Calibration()).distribution(value, own, log, added)
+        x = self.far.encoder.encode(inputs) if self.far and self.far.has_signs else none[:, None]
+        u = np.hypot(self.scale * own, added)
+        return moments, correction, Predictive.of(ordinary, value, u, self.measurand, self.far, x)
 
-    def read(self, inputs: Inputs, feedback: Feedback | None = None, first: int = 0) -> tuple[Floats, Indices]:
-        """The NUMBERS (numbers, parts), and each part's decision by the rule alone."""
-        moments, correction, distribution = self.distribution(inputs, feedback, first)
-        value, scale = moments.mean + correction.bias, self.scale * correction.scale
-        u = np.sqrt(scale**2 * moments.variance + correction.u_drift**2 + self.u_reference**2)
-        low, high = distribution.interval(self.coverage)
-        p_conform, decisions = self.judge(distribution, value, low, high)
+    def read(self, inputs: Inputs, feedback: Feedback | None = None, first: int = 0) -> tuple[Floats, Judged]:
+        """The NUMBERS (numbers, parts), and the decisions by the rule alone."""
+        moments, correction, predictive = self.distribution(inputs, feedback, first)
+        judged = self.judge(predictive)
+        low, high = judged.result.interval_low, judged.result.interval_high
         columns: dict[str, Floats | float] = {
-            "value": value,
-            "u": u,
+            "value": predictive.value,
+            "u": predictive.u,
             "u_aleatoric": np.sqrt(moments.aleatoric),
             "u_epistemic": np.sqrt(moments.epistemic),
-            "scale": scale,
+            "scale": self.scale * correction.scale,
             "u_drift": correction.u_drift,
             "bias_correction": correction.bias,
             "u_reference": self.u_reference,
-            "k": (high - low) / (2 * u),
+            "k": (high - low) / (2 * predictive.u),
             "expanded_u": (high - low) / 2,
             "interval_low": low,
             "interval_high": high,
-            "p_conform": p_conform,
+            "p_conform": judged.result.p_conform if self.measurand.has_limits else np.nan,
         }
         numbers = np.empty((len(NUMBERS), len(inputs)))
         for row, name in zip(numbers, NUMBERS, strict=True):
             row[:] = columns[name]
-        return numbers, decisions
+        return numbers, judged
 
-    def judge(self, distribution: Mixture, value: Floats, low: Floats, high: Floats) -> tuple[Floats, Indices]:
-        """Conformance probability and decision; NaN and UNDECIDED where there are no limits."""
-        lower, upper = self.measurand.limits
-        if np.isinf(lower) and np.isinf(upper):
-            return np.full(len(value), np.nan), np.full(len(value), UNDECIDED)
-        result = AgainstLimits(lower, upper, value, low, high, distribution.below(lower), distribution.above(upper))
-        return result.p_conform, decide(result, self.rule.rule, self.rule.probability)
+    def judge(self, predictive: Predictive) -> Judged:
+        result = predictive.against(self.measurand.limits, self.coverage)
+        return Judged(predictive, result, self.decide(result))
+
+    def decide(self, result: AgainstLimits) -> Indices:
+        if not self.measurand.has_limits:
+            return np.full(len(result.value), UNDECIDED)
+        return decide(result, self.rule.rule, self.rule.probability, self.least_p_conform)
 
     def judge_physical(self, value: Floats, u: float) -> Indices:
         """The same rule for physical values of uncertainty u. Where that is unknown, the value alone decides."""
-        distribution = Mixture(value[:, None], np.full((len(value), 1), u or 1.0), np.ones(1))
-        channel = self if u else replace(self, rule=Decision(rule="simple"))
-        return channel.judge(distribution, value, *distribution.interval(self.coverage))[1]
+        spread = np.full(len(value), u or 1.0)
+        distribution = Mixture(value[:, None], spread[:, None], np.ones(1))
+        channel = replace(self, rule=self.rule if u else Decision(rule="simple"), least_p_conform=0.0)
+        return channel.judge(Predictive.of(distribution, value, spread, self.measurand, None, value[:, None])).decisions

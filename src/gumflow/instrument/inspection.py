@@ -13,16 +13,18 @@ class Cause(IntFlag):
     REFUSED = 1
     INVALID = 2
     UNPROVEN = 4
-    AUDIT = 8
+    SUSPECT = 8
+    AUDIT = 16
 
 
 WORDS = {
     Cause.REFUSED: "the model was not released",
     Cause.INVALID: "the model is invalid",
     Cause.UNPROVEN: "conformity is not proven either way",
+    Cause.SUSPECT: "parts with such inputs had far values in training",
     Cause.AUDIT: "audit sample",
 }
-REASONS = np.array(["; ".join(WORDS[cause] for cause in Cause(code)) for code in range(16)], object)
+REASONS = np.array(["; ".join(WORDS[cause] for cause in Cause(code)) for code in range(2 ** len(Cause))], object)
 """By the sum of the causes."""
 
 
@@ -43,4 +45,5 @@ def is_unbiased(reason: str, in_domain: bool) -> bool:
 
     Parts that were inspected because they were doubtful are no fair sample of production.
     """
-    return reason.endswith(WORDS[Cause.AUDIT]) or (in_domain and WORDS[Cause.UNPROVEN] not in reason)
+    doubtful = not in_domain or WORDS[Cause.UNPROVEN] in reason or WORDS[Cause.SUSPECT] in reason
+    return reason.endswith(WORDS[Cause.AUDIT]) or not doubtful

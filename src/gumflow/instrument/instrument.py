@@ -15,6 +15,7 @@ from gumflow.instrument.inputs import Inputs
 from gumflow.instrument.inspection import REASONS, Cause, audit_sample
 from gumflow.instrument.regression import CHUNK
 from gumflow.instrument.tables import Results, cdf_table, chosen, text
+from gumflow.instrument.whole_part import Dependence, decide_part, least_p_conform_part, p_conform_part
 from gumflow.plan import Monitoring
 
 CDF_PROBABILITIES = np.array([0.001, 0.005, *np.round(np.arange(0.01, 0.995, 0.01), 2), 0.025, 0.975, 0.995, 0.999])
@@ -28,6 +29,8 @@ class Instrument:
     schema: Schema
     channels: tuple[Channel, ...]
     monitoring: Monitoring = field(default_factory=Monitoring)
+    dependence: Dependence | None = None
+    revision: int = 1  # of the method that made it
 
     @property
     def label(self) -> str:
@@ -44,15 +47,21 @@ class Instrument:
         count, each = len(parts.ids), len(self.channels)
         numbers = np.empty((len(NUMBERS), count, each))
         decisions = np.empty((count, each), np.int8)
+        p_part, suspect = np.full(count, np.nan), np.empty((count, each), bool)
         objections: dict[tuple[int, int], str] = {}
         for rows, inputs in self._chunks(parts):
+            limited = []
             for at, channel in enumerate(self.channels):
                 own = feedback.get(channel.measurand.column)
-                numbers[:, rows, at], decisions[rows, at] = channel.read(inputs, own, first + rows.start)
+                numbers[:, rows, at], judged = channel.read(inputs, own, first + rows.start)
+                decisions[rows, at], suspect[rows, at] = judged.decisions, judged.predictive.suspect
+                limited += [judged] * channel.measurand.has_limits
                 objections |= {(rows.start + row, at): why for row, why in channel.domain.objections(inputs).items()}
+            if limited:
+                p_part[rows] = p_conform_part(limited, self.dependence)
         objections |= {(row, at): why for row, why in parts.problems.items() for at in range(each)}
 
-        causes = (decisions == INSPECT) * np.int8(Cause.UNPROVEN)
+        causes = (decisions == INSPECT) * np.int8(Cause.UNPROVEN) + suspect * np.int8(Cause.SUSPECT)
         causes[audit_sample(parts, self.name, self.channels[0].rule.audit_share)] += np.int8(Cause.AUDIT)
         for at, channel in enumerate(self.channels):
             own = feedback.get(channel.measurand.column)
@@ -61,6 +70,7 @@ class Instrument:
         for cell, why in objections.items():
             in_domain[cell], reasons[cell] = False, "; ".join(filter(None, [why, reasons[cell]]))
         decisions[(causes > 0) | ~in_domain] = INSPECT
+        part_decisions = decide_part(decisions, p_part, least_p_conform_part(self.channels[0]))
 
         which = np.arange(count * each) % each
         texts = {
@@ -70,18 +80,18 @@ class Instrument:
             "model": chosen([self.label] * each, which),
             "decision": chosen([*DECISIONS, ""], decisions.ravel()),
             "reason": text(reasons.ravel()),
+            "part_decision": chosen([*DECISIONS, ""], part_decisions.repeat(each)),
         }
-        return Results(numbers.reshape(len(NUMBERS), -1), texts, in_domain.ravel())
+        return Results(numbers.reshape(len(NUMBERS), -1), texts, in_domain.ravel(), p_part.repeat(each))
 
     def cdf(self, parts: Parts, feedback: Mapping[str, Feedback] = {}, first: int = 0) -> pd.DataFrame:
         """Each part's distribution function: the `value` at each of CDF_PROBABILITIES."""
         values = np.empty((len(parts.ids), len(self.channels), len(CDF_PROBABILITIES)))
         for rows, inputs in self._chunks(parts):
             for column, channel in enumerate(self.channels):
-                distribution = channel.distribution(inputs, feedback.get(channel.measurand.column), first + rows.start)[
-                    2
-                ]
-                values[rows, column] = np.column_stack([distribution.quantile(p) for p in CDF_PROBABILITIES])
+                own = feedback.get(channel.measurand.column)
+                *_, predictive = channel.distribution(inputs, own, first + rows.start)
+                values[rows, column] = np.column_stack([predictive.whole.quantile(p) for p in CDF_PROBABILITIES])
         return cdf_table(parts.ids, [channel.measurand.column for channel in self.channels], CDF_PROBABILITIES, values)
 
     def _chunks(self, parts: Parts) -> Iterator[tuple[slice, Inputs]]:

@@ -13,7 +13,7 @@ from gumflow.errors import InputError
 from gumflow.instrument.instrument import Instrument
 from gumflow.instrument.stored_names import BY_KIND, BY_NAME
 
-FORMAT = 1
+FORMAT = 2
 STRUCTURE, ARRAYS = "instrument.json", "instrument.nc"
 
 

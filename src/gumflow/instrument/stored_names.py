@@ -12,6 +12,7 @@ from gumflow.instrument.calibration import Calibration
 from gumflow.instrument.channel import Channel
 from gumflow.instrument.domain import Cloud, Domain
 from gumflow.instrument.encoding import Encoder
+from gumflow.instrument.far import FarValues, Side, Sign
 from gumflow.instrument.instrument import Instrument
 from gumflow.instrument.kernel import Effects, Interaction, Kernel
 from gumflow.instrument.neighbours import Neighbours
@@ -19,8 +20,9 @@ from gumflow.instrument.network import Network, NetworkPosterior
 from gumflow.instrument.regression import Regression
 from gumflow.instrument.scale import Scale
 from gumflow.instrument.scatter import Scatter
-from gumflow.instrument.shape import Shape
+from gumflow.instrument.shape import Asymmetric, Symmetric
 from gumflow.instrument.view import View
+from gumflow.instrument.whole_part import Dependence
 from gumflow.plan import Decision, Measurand, Monitoring
 
 
@@ -37,7 +39,7 @@ class Stored:
 
 
 TABLE = (
-    Stored("Instrument", Instrument, "name version schema gauges:channels monitoring"),
+    Stored("Instrument", Instrument, "name version schema gauges:channels monitoring dependence revision"),
     Stored("Schema", Schema),
     Stored("Measurand", Measurand),
     Stored("Decision", Decision),
@@ -45,10 +47,16 @@ TABLE = (
     Stored(
         "Gauge",
         Channel,
-        "measurand coverage rule u_reference u_physical regression calibration domain refusals typical_u drivers",
+        "measurand coverage rule u_reference u_physical regression calibration domain refusals typical_u drivers "
+        "far censored_at least_p_conform",
     ),
-    Stored("Calibration", Calibration, "scale shape"),
-    Stored("Shape", Shape, "tail stray"),
+    Stored("Calibration", Calibration, "scale shape u_lot"),
+    Stored("Shape", Symmetric, "tail stray"),
+    Stored("Asymmetric", Asymmetric, "weights locations spreads"),
+    Stored("FarValues", FarValues, "encoder sides"),
+    Stored("Side", Side, "share signs weights offsets spreads"),
+    Stored("Sign", Sign, "direction knots raised"),
+    Stored("Dependence", Dependence, "correlation far_overlap"),
     Stored(
         "Domain", Domain, "cloud most_overshoot most_oddness most_remoteness had_gaps most_gaps labels combinations"
     ),

@@ -14,7 +14,20 @@ from gumflow.arrays import Floats, Mask
 from gumflow.files.cells.labels import text_array
 from gumflow.instrument.channel import NUMBERS
 
-COLUMNS = pd.Index(["part_id", "measurand", "unit", "model", *NUMBERS, "decision", "in_domain", "reason"])
+COLUMNS = pd.Index(
+    [
+        "part_id",
+        "measurand",
+        "unit",
+        "model",
+        *NUMBERS,
+        "decision",
+        "in_domain",
+        "reason",
+        "p_conform_part",
+        "part_decision",
+    ]
+)
 
 _AT = {name: np.array([position]) for position, name in enumerate(COLUMNS)}
 _NUMBERS_AT = COLUMNS.get_indexer(NUMBERS)
@@ -28,16 +41,18 @@ class Results:
     numbers: Floats  # (NUMBERS, rows)
     texts: dict[str, pa.ChunkedArray]
     in_domain: Mask
+    p_conform_part: Floats
 
     def frame(self) -> pd.DataFrame:
         blocks = [(self.numbers, _NUMBERS_AT), (self.in_domain[None], _AT["in_domain"])]
+        blocks += [(self.p_conform_part[None], _AT["p_conform_part"])]
         blocks += [(text_array(cells), _AT[name]) for name, cells in self.texts.items()]
         return create_dataframe_from_blocks(blocks, pd.RangeIndex(len(self.in_domain)), COLUMNS)
 
     @cached_property
     def arrow(self) -> pa.Table:
         columns = self.texts | dict(zip(NUMBERS, rows_as_arrow(self.numbers), strict=True))
-        columns["in_domain"] = pa.array(self.in_domain)
+        columns |= {"in_domain": pa.array(self.in_domain), "p_conform_part": pa.array(self.p_conform_part)}
         return pa.Table.from_arrays([columns[name] for name in _AT], list(_AT))
 
 

@@ -1,13 +1,14 @@
 """From files of process data to a file of results, by way of the ledger."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from gumflow.dataset.parts import read_parts
 from gumflow.errors import InputError
 from gumflow.files.writing import check_output, write_table
 from gumflow.gum.conformity import DECISIONS
+from gumflow.gum.rounding import rate
 from gumflow.line.model import Loaded
 
 
@@ -20,6 +21,10 @@ class Measuring:
     out_of_domain: int
     notes: list[str]
     output: str
+    part_decisions: dict[str, int] = field(default_factory=dict)
+    """How many parts got each decision as a whole."""
+    escape_rate: float | None = None
+    """The stated share of nonconforming parts among those accepted as a whole."""
 
     def sentences(self) -> list[str]:
         lines = [*self.notes, f"Measured {self.parts:,} part{'s' * (self.parts != 1)} with {self.model}."]
@@ -27,6 +32,15 @@ class Measuring:
             told = ", ".join(f"{count:,} {decision}" for decision, count in counts.items())
             lines.append(
                 f"  {measurand}: {told if any(counts.values()) else 'no decisions, as the plan gives no limits'}"
+            )
+        if len(self.decisions) > 1 and any(self.part_decisions.values()):
+            told = ", ".join(f"{count:,} {decision}" for decision, count in self.part_decisions.items())
+            lines.append(f"  Whole parts: {told}. Ship on the column `part_decision`.")
+        if self.escape_rate is not None:
+            expected = self.escape_rate * self.part_decisions["accept"]
+            lines.append(
+                f"  Stated escape rate: {rate(self.escape_rate)}, so expect {expected:,.1f} bad parts among the "
+                f"accepted."
             )
         if self.out_of_domain:
             lines.append(f"  Unlike the training data: {self.out_of_domain:,}. The column `reason` says how.")
@@ -55,15 +69,31 @@ def measure_files(
         channel.measurand.column: {name: int((table.decision[at::each] == name).sum()) for name in DECISIONS}
         for at, channel in enumerate(instrument.channels)
     }
-    refused = [
+    notes = [
         f"{channel.measurand.column} was not released, so every part is to be inspected."
         for channel in instrument.channels
         if channel.refusals
     ]
-    refused += [
+    notes += [
         f"{name} is invalid, so every part is to be inspected. `gumflow monitor` says why."
         for name, state in standing.states.items()
         if state.invalid
     ]
     unfamiliar = int((~table.in_domain.to_numpy().reshape(-1, each)).any(axis=1).sum())
-    return Measuring(instrument.label, len(parts.ids), decisions, unfamiliar, parts.notes + refused, str(output))
+    whole = table.iloc[::each]
+    risks = 1 - whole.p_conform_part[whole.part_decision == "accept"]
+    if instrument.revision == 1 and len(risks):
+        notes.append(
+            f"{instrument.label} is of revision 1 of the method, whose risk leaves out far values, skew and lots. "
+            "`gumflow retrain` renews it."
+        )
+    return Measuring(
+        instrument.label,
+        len(parts.ids),
+        decisions,
+        unfamiliar,
+        parts.notes + notes,
+        str(output),
+        {name: int((whole.part_decision == name).sum()) for name in DECISIONS},
+        float(risks.mean()) if len(risks) else None,
+    )

@@ -16,11 +16,13 @@ from gumflow.dataset.parts import Parts
 from gumflow.errors import CheckFailedError, GumflowError, InputError
 from gumflow.gum.rounding import statement
 from gumflow.instrument.channel import NUMBERS
+from gumflow.instrument.whole_part import least_p_conform_part
 from gumflow.line import states
 from gumflow.line.model import Loaded
 
 _AGREEMENT = 1e-6
 """Relative to u. Another machine's arithmetic differs in the last digits."""
+_WITHOUT_UNIT = ("scale", "k", "p_conform", "p_conform_part")
 
 
 @dataclass(frozen=True)
@@ -31,6 +33,8 @@ class History:
     final_decisions: dict[str, dict[str, str]]
     """By model name and measurand. A physical decision overrules a virtual one."""
     intact: bool
+    final_part_decisions: dict[str, str]
+    """By model name, on the part as a whole."""
 
     def lines(self) -> list[str]:
         lines = [f"Part {self.part_id}"]
@@ -42,6 +46,12 @@ class History:
                     f"  {row['measurand']}: ({statement(row['value'], row['expanded_u'])}) {row['unit']}, "
                     f"k = {row['k']:.2f}" + (f": {told}" if told else "")
                 )
+            if len(found["results"]) > 1 and found["results"][0].get("part_decision"):
+                whole = found["results"][0]
+                chance = (
+                    "" if np.isnan(whole["p_conform_part"]) else f"p_conform_part = {whole['p_conform_part']:.4f}: "
+                )
+                lines.append(f"  the whole part: {chance}{whole['part_decision']}")
             lines += [
                 "  inputs:     "
                 + ", ".join(f"{name} = {value}" for name, value in list(found["inputs"].items())[:12])
@@ -63,6 +73,11 @@ class History:
             for name, own in self.final_decisions.items()
             for measurand, decision in own.items()
             if decision
+        ]
+        final += [
+            f"{name} as a whole: {decision}"
+            for name, decision in self.final_part_decisions.items()
+            if decision and len(self.final_decisions[name]) > 1
         ]
         return [*lines, "", f"Final decision: {'; '.join(final)}"] if final else lines
 
@@ -93,12 +108,20 @@ def trace_part(part_id: str) -> History:
                     for row in results.unpack(pages.payload(entry))[0].to_pylist()
                     if row["part_id"] == part_id
                 ]
-    final = _final_decisions(virtual, physical)
-    return History(part_id, virtual, physical, final, not any(found["problem"] for found in virtual))
+    final, inspected = _final_decisions(virtual, physical)
+    latest = {found["model"].partition("/")[0]: found for found in virtual}
+    whole = {name: _whole_part(own, inspected.get(name, set()), latest.get(name)) for name, own in final.items()}
+    return History(part_id, virtual, physical, final, not any(found["problem"] for found in virtual), whole)
 
 
-def _final_decisions(virtual: list[dict[str, Any]], physical: list[dict[str, Any]]) -> dict[str, dict[str, str]]:
-    """Of the last part with this id. Where a counter starts again, other inputs show that it is another part."""
+def _final_decisions(
+    virtual: list[dict[str, Any]], physical: list[dict[str, Any]]
+) -> tuple[dict[str, dict[str, str]], dict[str, set[str]]]:
+    """Of the last part with this id, and which of them are physical ones.
+
+    Where a counter starts again, other inputs show that it is another part.
+    """
+    inspected: dict[str, set[str]] = {}
     final: dict[str, dict[str, str]] = {}
     inputs: dict[str, dict[str, Any]] = {}
     since: dict[str, int] = {}
@@ -111,7 +134,23 @@ def _final_decisions(virtual: list[dict[str, Any]], physical: list[dict[str, Any
     for row in physical:
         if row["entry"] > since.get(row["model"], 0):
             final.setdefault(row["model"], {})[row["measurand"]] = row["decision"]
-    return final
+            inspected.setdefault(row["model"], set()).add(row["measurand"])
+    return final, inspected
+
+
+def _whole_part(final: dict[str, str], inspected: set[str], virtual: dict[str, Any] | None) -> str:
+    """The virtual decision, as far as physical values do not settle it."""
+    for decision in ("reject", "inspect"):
+        if decision in final.values():
+            return decision
+    rest = (
+        [row for row in virtual["results"] if row["decision"] and row["measurand"] not in inspected] if virtual else []
+    )
+    if virtual and len(rest) > 1 and rest[0].get("part_decision", "accept") != "accept":
+        # However the measurands that are left go together, their risks add up to no more than this.
+        risk = sum(1 - row["p_conform"] for row in rest)
+        return "accept" if 1 - risk >= virtual["least_p_conform_part"] else "inspect"
+    return "accept" if "accept" in final.values() else ""
 
 
 def _virtual(pages: Pages, batch: results.Batch, row: int, load: Any) -> dict[str, Any]:
@@ -121,8 +160,10 @@ def _virtual(pages: Pages, batch: results.Batch, row: int, load: Any) -> dict[st
         batch.parts.ids[row : row + 1], batch.parts.inputs.iloc[row : row + 1], problems, named=batch.parts.named
     )
     tags: dict[str, str] = {}
+    least = 1.0
     try:
         loaded: Loaded = load(facts["bundle"] or batch.entry.subject)
+        least = least_p_conform_part(loaded.instrument.channels[0])
         tags, problem = loaded.seal.tags, _recompute(pages, loaded, batch.entry, part, row, stored)
     except GumflowError as error:
         problem = f"NOT POSSIBLE. {error}"
@@ -135,6 +176,7 @@ def _virtual(pages: Pages, batch: results.Batch, row: int, load: Any) -> dict[st
         },
         "inputs": part.inputs.to_dict("records")[0] if len(part.inputs.columns) else {},
         "results": stored.to_dict("records"),
+        "least_p_conform_part": least,
         "problem": problem,
     }
 
@@ -144,15 +186,16 @@ def _recompute(pages: Pages, loaded: Loaded, entry: Entry, part: Parts, row: int
     if loaded.run_id != facts["run_id"]:
         return f"NOT POSSIBLE. {instrument.label} is now another run, {loaded.run_id}"
     again = instrument.measure(part, states.as_given(pages, instrument, entry), facts["first"] + row)
-    allowed = {
-        name: _AGREEMENT * (1 if name in ("scale", "k", "p_conform") else stored.u.to_numpy()) for name in NUMBERS
-    }
+    # A result is compared in the columns that it was given with.
+    numbers = [name for name in (*NUMBERS, "p_conform_part") if name in stored]
+    allowed = {name: _AGREEMENT * (1 if name in _WITHOUT_UNIT else stored.u.to_numpy()) for name in numbers}
     differing = [
         name
-        for name in NUMBERS
+        for name in numbers
         if not np.all(np.isclose(again[name], stored[name], rtol=1e-12, atol=allowed[name], equal_nan=True))
     ]
-    differing += [name for name in ("decision", "in_domain") if again[name].tolist() != stored[name].tolist()]
+    words = [name for name in ("decision", "in_domain", "part_decision") if name in stored]
+    differing += [name for name in words if again[name].tolist() != stored[name].tolist()]
     return f"DIFFERENT in {', '.join(differing)}" if differing else None
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
-from scipy.special import ndtri
+from scipy.special import erfcx, ndtri
 
 from gumflow.arrays import Floats
 from gumflow.instrument.calibration import Calibration
@@ -34,7 +34,7 @@ class Reading:
     @classmethod
     def of(cls, channel: Channel, result: Any, numbers: Floats, position: int, physical: float) -> Self:
         """From a row of the result table, and that part's numeric inputs."""
-        value = result.value - result.bias_correction
+        value, side = result.value - result.bias_correction, _censored_side(channel, physical)
         return cls(
             result.part_id,
             position,
@@ -43,7 +43,7 @@ class Reading:
             float(channel.scale * np.hypot(result.u_aleatoric, result.u_epistemic)),
             _features(channel, numbers[None], np.array([value]))[0].tolist(),
             is_unbiased(result.reason, bool(result.in_domain)),
-            bool(result.interval_low <= physical <= result.interval_high),
+            bool((side < 0 or physical <= result.interval_high) and (side > 0 or physical >= result.interval_low)),
         )
 
 
@@ -89,12 +89,17 @@ class State:
         The uncertainty is that of the normal distribution with the same coverage interval.
         """
         level = (1 + self.channel.coverage) / 2
-        u = reading.u * (self.channel.calibration or Calibration()).shape.quantile(level) / ndtri(level)
+        u = reading.u * (self.channel.calibration or Calibration()).shape.reach(self.channel.coverage) / ndtri(level)
         if not self.channel.regression.scale.log:
-            return (reading.physical - reading.value) / self._unit, u / self._unit
-        variance = np.log1p((u / reading.value) ** 2)
-        error = np.log(max(reading.physical / reading.value, 1e-9)) + variance / 2
-        return float(error / self._unit), float(np.sqrt(variance) / self._unit)
+            error = reading.physical - reading.value
+        else:
+            variance = np.log1p((u / reading.value) ** 2)
+            error, u = np.log(max(reading.physical / reading.value, 1e-9)) + variance / 2, np.sqrt(variance)
+        if side := _censored_side(self.channel, reading.physical):
+            # The part is there or beyond, so its error is the mean of that tail. On a bound the value is so too.
+            beyond = side * u * np.sqrt(2 / np.pi) / erfcx(side * error / u / np.sqrt(2))
+            error = 0.0 if reading.physical == reading.value else beyond
+        return float(error / self._unit), float(u / self._unit)
 
     def after(self, reading: Reading, false_alarm: float) -> "State":
         """Every reading corrects the results. Only the unbiased ones judge them."""
@@ -126,6 +131,12 @@ def follow(
     for step in sorted(steps, key=lambda step: (step, "") if isinstance(step, int) else (step.position, step.part_id)):
         state = state.after_event(step) if isinstance(step, int) else state.after(step, false_alarm)
         yield step, state
+
+
+def _censored_side(channel: Channel, physical: float) -> int:
+    """−1 where the gauge reads no lower, 1 where it reads no higher, and else 0."""
+    least, most = channel.censored_at
+    return int(physical == most) - int(physical == least)
 
 
 def _features(channel: Channel, numbers: Floats, value: Floats) -> Floats:

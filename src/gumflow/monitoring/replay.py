@@ -9,6 +9,7 @@ import pandas as pd
 
 from gumflow.arrays import Floats, Mask
 from gumflow.dataset.parts import Parts
+from gumflow.gum.conformity import DECISIONS
 from gumflow.instrument.channel import Channel
 from gumflow.instrument.inputs import Inputs
 from gumflow.instrument.instrument import Instrument
@@ -41,7 +42,7 @@ def replay(
         )
         if every:
             inspected[stop - 1] = stop % every == 0
-        elif (wanted := table["decision"].to_numpy(object).reshape(-1, each) == "inspect").any():
+        elif (wanted := _to_inspect(table, each)).any():
             last = int(wanted.any(axis=1).argmax())
             stop, inspected[start + last] = start + last + 1, wanted[last]
         tables.append(table.iloc[: (stop - start) * each])
@@ -61,6 +62,30 @@ def replay(
         start = stop
     truth = np.column_stack([actual[channel.measurand.column] for channel in instrument.channels])
     return pd.concat(tables, ignore_index=True).assign(actual=truth.ravel(), inspected=inspected.ravel())
+
+
+def _to_inspect(table: pd.DataFrame, each: int) -> Mask:
+    """As (parts, measurands). A part that is doubtful only as a whole needs all that has limits measured."""
+    own, whole = (table[name].to_numpy(object).reshape(-1, each) for name in ("decision", "part_decision"))
+    alone = own == "inspect"
+    wanted: Mask = alone | ((whole == "inspect") & ~alone.any(axis=1, keepdims=True) & (own == "accept"))
+    return wanted
+
+
+def assess_whole_parts(instrument: Instrument, table: pd.DataFrame) -> dict[str, Any]:
+    """The parts' decisions, and the escapes among the accepted ones whose measurands are all known."""
+    each, limited = len(instrument.channels), [channel.measurand.has_limits for channel in instrument.channels]
+    if not any(limited):
+        return {}
+    lower, upper = np.array([channel.measurand.limits for channel in instrument.channels]).T
+    actual, parts = table.actual.to_numpy().reshape(-1, each), table.iloc[::each]
+    accepted = (parts.part_decision == "accept").to_numpy()
+    known = accepted & np.isfinite(actual[:, limited]).all(axis=1)
+    return {name: int((parts.part_decision == name).sum()) for name in DECISIONS} | {
+        "escape_rate": float((1 - parts.p_conform_part[accepted]).mean()),
+        "accepted_with_actual": int(known.sum()),
+        "escapes": int(np.sum(known & ((actual < lower) | (actual > upper)).any(axis=1))),
+    }
 
 
 def assess(channel: Channel, table: pd.DataFrame, last_trained: float) -> dict[str, Any]:

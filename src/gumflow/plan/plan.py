@@ -1,5 +1,6 @@
 """The plan: what is measured, from which data, by which model, and how parts are decided."""
 
+import itertools
 import math
 import re
 import zoneinfo
@@ -7,12 +8,16 @@ from typing import Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from gumflow.plan.data import Data
+from gumflow.plan.data import Data, Words
 from gumflow.plan.section import PlanPath, Section
 
 NAME = re.compile(r"\w[\w.-]{0,99}")
 
 Method = Literal["nuts", "advi", "fullrank_advi"]
+
+
+def span(low: float | None, high: float | None) -> tuple[float, float]:
+    return -math.inf if low is None else low, math.inf if high is None else high
 
 
 class Reference(Section):
@@ -36,18 +41,30 @@ class Measurand(Section):
     upper_limit: float | None = None
     reference: Reference | None = None
     transform: Literal["none", "log"] = "none"
+    lower_bound: float | None = Field(None, description="No part can lie below it, as no flatness lies below 0")
+    upper_bound: float | None = None
+    slips: Words = Field(default_factory=list, description="Ids of parts whose value is a slip of measuring")
 
     @property
     def limits(self) -> tuple[float, float]:
         """Infinite where there is none."""
-        low, high = self.lower_limit, self.upper_limit
-        return -math.inf if low is None else low, math.inf if high is None else high
+        return span(self.lower_limit, self.upper_limit)
+
+    @property
+    def bounds(self) -> tuple[float, float]:
+        """Infinite where there is none."""
+        return span(self.lower_bound, self.upper_bound)
+
+    @property
+    def has_limits(self) -> bool:
+        return self.lower_limit is not None or self.upper_limit is not None
 
     @model_validator(mode="after")
     def _limits_in_order(self) -> Self:
-        low, high = self.lower_limit, self.upper_limit
-        if low is not None and high is not None and low >= high:
-            raise ValueError(f"lower_limit {low} must be below upper_limit {high}.")
+        for lower, upper in itertools.product(("lower_limit", "lower_bound"), ("upper_limit", "upper_bound")):
+            low, high = getattr(self, lower), getattr(self, upper)
+            if low is not None and high is not None and low >= high:
+                raise ValueError(f"{lower} {low} must be below {upper} {high}.")
         return self
 
 
@@ -67,6 +84,8 @@ class Decision(Section):
     rule: Literal["probability", "guard_band", "simple"] = "probability"
     probability: float = Field(0.95, gt=0.5, lt=1)
     audit_share: float = Field(0, ge=0, le=1, description="Of all parts, inspected whatever their result")
+    max_escape_rate: float | None = Field(None, gt=0, lt=0.5, description="Nonconforming among the accepted parts")
+    max_capability_ratio: float | None = Field(None, gt=0, le=10, description="The largest Q that is released")
 
 
 class Monitoring(Section):
@@ -122,3 +141,10 @@ class Plan(Section):
             if columns.count(column) > 1:
                 raise ValueError(f"{column!r} is listed twice.")
         return measurands
+
+    @model_validator(mode="after")
+    def _demands_need_limits(self) -> Self:
+        for key in ("max_escape_rate", "max_capability_ratio"):
+            if getattr(self.decision, key) and not any(measurand.has_limits for measurand in self.measurands):
+                raise ValueError(f"decision.{key} needs a measurand with a lower_limit or an upper_limit.")
+        return self

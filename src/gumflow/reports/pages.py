@@ -6,7 +6,7 @@ from typing import Any
 
 import jinja2
 
-from gumflow.gum.rounding import rounded, statement
+from gumflow.gum.rounding import rate, rounded, statement
 from gumflow.reports.summary import percent
 
 
@@ -28,6 +28,7 @@ _PAGES = jinja2.Environment(
 _PAGES.filters |= {
     "number": _number,
     "percent": percent,
+    "rate": rate,
     "rounded": rounded,
     "merged": lambda first, second: first | second,
     "png": lambda image: "data:image/png;base64," + base64.b64encode(image).decode(),

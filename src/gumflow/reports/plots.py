@@ -30,7 +30,7 @@ def _label(summary: MeasurandSummary, what: str) -> str:
 
 
 def _shown(summary: MeasurandSummary) -> pd.DataFrame:
-    """An even selection. Gross errors would stretch the axes until nothing else is seen."""
+    """An even selection. Far values would stretch the axes until nothing else is seen."""
     table = summary.validation[~summary.validation.gross_error]
     return table.iloc[:: -(-len(table) // _MOST_POINTS)]
 

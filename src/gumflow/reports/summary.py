@@ -9,9 +9,6 @@ from gumflow.arrays import Floats
 from gumflow.gum.rounding import rounded
 from gumflow.plan import Measurand, Plan
 
-MAX_CAPABILITY_RATIO = 0.3
-"""Q = 2U / tolerance, as VDA 5 recommends for a measurement process."""
-
 
 @dataclass(frozen=True)
 class MeasurandSummary:
@@ -23,57 +20,24 @@ class MeasurandSummary:
     candidates: dict[str, dict[str, float]]
     drivers: dict[str, float]
     conditional_coverage: list[dict[str, Any]]
-    gross_errors: dict[str, float]  # by part id
+    gross_errors: dict[str, float]  # the far values that are in no fit, by part id
+    strays: dict[str, float]  # those that only validation found, and that stay in the fit
+    signs: list[str]  # what in the inputs shows far values
+    slips: dict[str, dict[str, Any]]  # `value` and `reason`, by part id
+    piles: tuple[float | None, float | None]
+    never_negative: bool
     copies: list[str]
     validation: pd.DataFrame  # part_id, physical, value, u, interval_low, interval_high, gross_error
     probabilities: Floats
     quantiles: Floats  # (validation parts, probabilities)
     elbo: Floats | None
 
+    @property
+    def has_left_out(self) -> bool:
+        return bool(self.gross_errors or self.strays or self.slips or self.copies)
+
     def quantity(self, u: float) -> str:
         return f"{rounded(u)} {self.measurand.unit or ''}".rstrip()
-
-    @property
-    def tolerance(self) -> float | None:
-        low, high = self.measurand.lower_limit, self.measurand.upper_limit
-        return None if low is None or high is None else high - low
-
-    def sentences(self, plan: Plan) -> list[str]:
-        """The verdict on this measurand, in plain words."""
-        metrics, size = self.metrics, self.metrics["typical_expanded_u"]
-        uncertainty = f"Typical uncertainty: U = {self.quantity(size)} ({percent(plan.coverage, None)} coverage)"
-        if self.tolerance:
-            ratio = 2 * size / self.tolerance
-            advice = (
-                ""
-                if ratio <= MAX_CAPABILITY_RATIO
-                else f"; a gauge should take at most {percent(MAX_CAPABILITY_RATIO, 0)}"
-            )
-            uncertainty += f", which takes {percent(ratio, 0)} of the tolerance{advice}"
-        sentences = [
-            *self.refusals,
-            uncertainty + ".",
-            f"In validation its intervals held {percent(metrics['coverage'])} of {metrics['validation_parts']:,.0f} "
-            f"parts (at least {percent(metrics['coverage_low'])}, with 97.5 % confidence). Its error (RMSE) was "
-            f"{self.quantity(metrics['rmse'])}, against {self.quantity(metrics['rmse_of_mean'])} for the mean.",
-        ]
-        if self.refusals:
-            sentences.append("It sends every part to physical inspection.")
-        elif "share_inspect" in metrics:
-            sentences.append(
-                f"It decides about {percent(1 - metrics['share_inspect'], 0)} of parts alone: "
-                f"{percent(metrics['share_accept'], 0)} accepted, {percent(metrics['share_reject'], 0)} rejected."
-            )
-        else:
-            sentences.append("The plan gives no limits, so it measures and decides nothing.")
-        if self.gross_errors:
-            sentences.append(
-                f"Gross errors left out: {len(self.gross_errors)}. With them the intervals held "
-                f"{percent(metrics['coverage_with_gross_errors'])}."
-            )
-        if self.copies:
-            sentences.append(f"Rows left out as copies of other rows: {len(self.copies)}.")
-        return sentences
 
 
 @dataclass(frozen=True)
@@ -93,6 +57,7 @@ class RunSummary:
     scheme: str = ""
     version: int | None = None
     measurands: list[MeasurandSummary] = field(default_factory=list)
+    whole_part: dict[str, float] = field(default_factory=dict)
 
     @property
     def outcome(self) -> str:
@@ -105,16 +70,6 @@ class RunSummary:
         if self.failures:
             return f"{self.plan.name}: data rejected"
         return f"{self.plan.name}/{self.version}: {'released' if self.outcome == 'released' else 'not released'}"
-
-    def sections(self) -> dict[str, list[str]]:
-        """The verdict: sentences under headings."""
-        if self.failures:
-            return {"No model was fitted, as the data failed its checks": self.failures}
-        return {
-            f"{summary.measurand.column}: {'did not pass' if summary.refusals else 'passed'} the release gate "
-            f"({summary.hyperparameters['candidate']}, by {self.plan.model.method})": summary.sentences(self.plan)
-            for summary in self.measurands
-        }
 
 
 def percent(share: float, decimals: int | None = 1) -> str:

@@ -8,6 +8,8 @@ from typing import Any
 from gumflow.reports.capability import side_by_side
 from gumflow.reports.pages import render
 from gumflow.reports.summary import RunSummary
+from gumflow.reports.verdict import verdict
+from gumflow.revision import REVISION
 
 
 def training_report(run: RunSummary, images: list[dict[str, bytes]]) -> str:
@@ -16,7 +18,15 @@ def training_report(run: RunSummary, images: list[dict[str, bytes]]) -> str:
     for result in run.expectations:
         by_column[result["column"]].append({"success": result["success"], "label": _label(result, run.parts)})
     capability = [side_by_side(summary, run.plan) for summary in run.measurands]
-    return render("training", run=run, images=images, expectations=by_column, capability=capability)
+    return render(
+        "training",
+        run=run,
+        revision=REVISION,
+        sections=verdict(run),
+        images=images,
+        expectations=by_column,
+        capability=capability,
+    )
 
 
 def _label(result: dict[str, Any], parts: int) -> str:

@@ -4,11 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+from scipy.special import ndtr
 
 from gumflow.arrays import Floats
 
 LOWER_LIMIT, UPPER_LIMIT = 49.9, 50.1
 """Of the housing's length, in mm."""
+SHORT_SHOT, SHORT_SHOT_SD = -0.35, 0.04
+"""What a short shot does to the length, in mm. No sensor of this line shows one."""
 CAVITY_OFFSETS = {"A": 0.0, "B": 0.016, "C": -0.012, "D": 0.005}
 
 
@@ -25,15 +28,25 @@ class Drift:
 class Line:
     process: pd.DataFrame  # serial, time and process data of every part
     length: Floats  # what the measuring machine would read, in mm
-    true_mean: Floats  # of the length, given the process data
+    true_mean: Floats  # of an ordinary part's length, given the process data
     true_sd: Floats
+    short_shots: float = 0.0  # their share
+
+    def true_risk(self) -> Floats:
+        """The probability that a part with each part's process data is out of tolerance."""
+
+        def outside(mean: Floats, sd: Floats) -> Floats:
+            return np.asarray(ndtr((LOWER_LIMIT - mean) / sd) + ndtr((mean - UPPER_LIMIT) / sd))
+
+        short = outside(self.true_mean + SHORT_SHOT, np.hypot(self.true_sd, SHORT_SHOT_SD))
+        return (1 - self.short_shots) * outside(self.true_mean, self.true_sd) + self.short_shots * short
 
     def with_lengths(self, every: int = 1) -> pd.DataFrame:
         """The process data, with the length of every so-manyth part."""
         return self.process.assign(length=np.where(np.arange(len(self.length)) % every == 0, self.length, np.nan))
 
 
-def simulate(parts: int, seed: int = 0, first: int = 0, drift: Drift | None = None) -> Line:
+def simulate(parts: int, seed: int = 0, first: int = 0, drift: Drift | None = None, short_shots: float = 0.0) -> Line:
     """Mould parts number `first` onwards. Cold melt and damp granulate make the length scatter more."""
     rng, number = np.random.default_rng([seed, first]), first + np.arange(parts)
     melt, mould = rng.normal(235, 4, parts).round(1), rng.normal(60, 3, parts).round(1)
@@ -64,4 +77,6 @@ def simulate(parts: int, seed: int = 0, first: int = 0, drift: Drift | None = No
         "cushion_mm": cushion,
         "moisture_percent": moisture,
     }
-    return Line(pd.DataFrame(process), (mean + sd * rng.standard_normal(parts)).round(4), mean, sd)
+    length = mean + sd * rng.standard_normal(parts)
+    length += (rng.random(parts) < short_shots) * rng.normal(SHORT_SHOT, SHORT_SHOT_SD, parts)
+    return Line(pd.DataFrame(process), length.round(4), mean, sd, short_shots)

@@ -202,4 +202,5 @@ def _cluster_centres(points: Floats, count: int) -> Floats:
 
 
 ROUGH = _candidate("rough gp", Options(kernel_parts=400, max_weights=200))
-"""Quick, and good enough to see gross errors."""
+"""Quick, and good enough to see far values."""
+ROUGH_LINE = _candidate("rough line", Options(curved=False, interactions=(), kernel_parts=400))

@@ -6,6 +6,8 @@ from gumflow.plan import Model
 
 NOISE_HOLDS = (0.3, 0.05)
 """Prior standard deviations of the noise weights, as shares of those that the pilot found."""
+MORE_DRAWS, MORE_STEPS = (2, 4), (2, 4, 8)
+"""The budget of a fit that has not yet converged, in multiples of the plan's draws or steps."""
 
 
 @dataclass(frozen=True)
@@ -22,3 +24,13 @@ def with_held_noise(settings: Model) -> list[Attempt]:
     """
     holds = NOISE_HOLDS if settings.method == "nuts" else ()
     return [Attempt(settings), *(Attempt(settings, hold, "a narrower prior on the noise") for hold in holds)]
+
+
+def going_on(settings: Model) -> list[Attempt]:
+    """The same, and then ever longer runs."""
+    attempts = with_held_noise(settings)
+    keys, factors = (("draws", "tune"), MORE_DRAWS) if settings.method == "nuts" else (("steps",), MORE_STEPS)
+    for factor in factors:
+        longer = settings.model_copy(update={key: factor * getattr(settings, key) for key in keys})
+        attempts.append(Attempt(longer, attempts[-1].hold, f"{factor} times the {keys[0]}"))
+    return attempts

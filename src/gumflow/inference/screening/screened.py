@@ -1,22 +1,75 @@
 """The measured parts that count, and what screening found out about them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
 from numpy.typing import NDArray
 
 from gumflow.arrays import Floats, Indices, Mask
+from gumflow.inference.families import gp
+from gumflow.inference.screening.censoring import Piles, find_piles, imputed
+from gumflow.inference.screening.copies import find_copies
+from gumflow.inference.screening.far_values import beyond_any_mode, find_misfits
+from gumflow.inference.screening.groups import find_groups
+from gumflow.inference.screening.slips import DECIMAL, declared_slips, slipped_decimal
+from gumflow.inference.study import Study
+from gumflow.instrument.encoding import Encoder, fit_encoder
 from gumflow.instrument.inputs import Inputs
 
 
 @dataclass(frozen=True)
 class Screened:
-    """Oldest first. All but `copied_rows` have an entry for each of `rows`, which are positions in the dataset."""
+    """Oldest first. The arrays up to `groups` have an entry for each of `rows`, which are positions in the dataset."""
 
     rows: Indices
     inputs: Inputs
+    encoder: Encoder
     x: Floats  # the inputs, encoded
-    y: Floats
-    far: Mask  # too far from their like to be fitted
+    y: Floats  # with a plausible value in place of each censored one
+    offsets: Floats  # of a far value from its prediction, and 0 for the others
     groups: NDArray[Any] | None  # parts of one group share a fold
     copied_rows: Indices
+    slips: dict[int, str] = field(default_factory=dict)  # by row of the dataset, how it is known to be one
+    piles: Piles = (None, None)
+
+    @property
+    def far(self) -> Mask:
+        far: Mask = self.offsets != 0
+        return far
+
+    def groups_of(self, parts: Indices | Mask) -> NDArray[Any] | None:
+        return None if self.groups is None else self.groups[parts]
+
+
+def screen(study: Study) -> Screened:
+    """Leave out slips and copies, mark far values, fill in censored ones, and group what is not independent."""
+    seed, log, slips = study.plan.model.seed, study.log, declared_slips(study, study.measured)
+    rows, copied_rows, _, _ = without_copies(study, study.measured[~np.isin(study.measured, list(slips))])
+    # What only a curve can explain is far for a straight line.
+    rough = gp.ROUGH_LINE if study.plan.model.family == "linear" else gp.ROUGH
+
+    y = study.y[rows]
+    misfits = find_misfits(rough, study.inputs[rows], y, log, seed)
+    offsets = (np.log(y) if log else y) - misfits.predicted
+    predicted = np.exp(misfits.predicted) if log else misfits.predicted
+    slipped = (misfits.size > 1) & slipped_decimal(y, predicted, misfits.u * (predicted if log else 1))
+    slips |= dict.fromkeys(rows[slipped].tolist(), DECIMAL)
+    rows, y, offsets = rows[~slipped], y[~slipped], offsets[~slipped]
+    far = misfits.candidates[~slipped] & beyond_any_mode(offsets)
+
+    inputs, lots = study.inputs[rows], study.dataset.groups
+    encoder = fit_encoder(inputs, far.astype(float))
+    x, piles = encoder.encode(inputs), find_piles(y[~far])
+    if piles != (None, None):
+        y[~far] = imputed(rough, inputs[~far], x[~far], y[~far], piles, log, seed)
+    groups = find_groups(None if lots is None else lots[rows], inputs.numbers, study.dataset.schema.time is not None)
+    return Screened(rows, inputs, encoder, x, y, offsets * far, groups, copied_rows, slips, piles)
+
+
+def without_copies(study: Study, rows: Indices) -> tuple[Indices, Indices, Encoder, Floats]:
+    """The rows that stay and those that go, and the encoder and encoded inputs by which that was decided."""
+    encoder = fit_encoder(study.inputs[rows], study.y[rows])
+    x = encoder.encode(study.inputs[rows])
+    copies = find_copies(x, study.y[rows])
+    return rows[~copies], rows[copies], encoder, x[~copies]

@@ -1,5 +1,6 @@
 """Split the measured parts for validation: forward in time, by group, or at random."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -24,6 +25,9 @@ class Folds:
     def training(self, held: int) -> Mask:
         mask: Mask = self.fold < held if self.forward else self.fold != held
         return mask
+
+
+Splitter = Callable[[bool, int, NDArray[Any] | None, np.random.Generator], Folds]
 
 
 def make_folds(forward: bool, count: int, groups: NDArray[Any] | None, rng: np.random.Generator) -> Folds:
@@ -56,3 +60,28 @@ def _forward(count: int, groups: NDArray[Any] | None) -> Indices:
     by_group = np.argsort(member, kind="stable")
     whole: Indices = fold[by_group[np.cumsum(sizes) - sizes // 2 - 1]][member]
     return whole if np.sum(whole < 0) >= start / 2 and len(np.unique(whole)) > 3 else fold
+
+
+def whole_group_folds(forward: bool, count: int, groups: NDArray[Any] | None, rng: np.random.Generator) -> Folds:
+    """As `make_folds`, but no group is ever split. `groups` are numbered in the order of their first parts."""
+    if forward and groups is not None:
+        fold = np.where(groups == groups.min(), -1, _forward(count, None)[_middles(groups)])
+        if np.sum(fold >= 0) >= count / 3 and len(np.unique(fold)) > 2:
+            return Folds(fold, forward=True)
+    return make_folds(forward and groups is None, count, groups, rng)
+
+
+def whole_group_domain_folds(
+    count: int, groups: NDArray[Any] | None, ordered: bool, rng: np.random.Generator
+) -> Indices:
+    """As `domain_folds`. An ordinary part is one of a new group, and not a repeat of a training part."""
+    if groups is None or len(np.unique(groups)) < 2:
+        return domain_folds(count, ordered, rng)
+    return _middles(groups if ordered else rng.permutation(groups.max() + 1)[groups]) * 10 // count
+
+
+def _middles(groups: NDArray[Any]) -> Indices:
+    """For each part, the position of its group's middle part, were the parts sorted by group."""
+    _, member, sizes = np.unique(groups, return_inverse=True, return_counts=True)
+    middles: Indices = (np.cumsum(sizes) - sizes // 2 - 1)[member]
+    return middles

@@ -1,25 +1,36 @@
 """The release gate: may this model decide about parts? Each check yields its reasons against, in plain words."""
 
+import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.stats import binom
+from scipy.special import betainc
 from scipy.stats import t as student
 
 from gumflow.arrays import Floats
+from gumflow.inference.screening.censoring import censored_side
+from gumflow.inference.screening.groups import FEWEST_LOTS
+from gumflow.inference.study import Study
+from gumflow.inference.validation.escapes import Escapes
 from gumflow.inference.validation.scores import Scored
+from gumflow.instrument.channel import Channel
 
 SIGNIFICANCE = 0.05
+ESCAPES_SIGNIFICANCE = 0.01
+"""Lower, as one escape among a few hundred parts that were all but sure to conform happens by chance."""
+MOST_CENSORED = 0.6
 
 
 @dataclass(frozen=True)
 class Case:
     """What the gate judges."""
 
-    problems: list[str]  # of convergence
+    study: Study
+    channel: Channel
     scored: Scored
-    coverage: float
+    problems: list[str]  # of convergence
+    metrics: dict[str, float]
 
 
 Check = Callable[[Case], Iterator[str]]
@@ -30,29 +41,83 @@ def converged(case: Case) -> Iterator[str]:
 
 
 def intervals_hold(case: Case) -> Iterator[str]:
-    covered = case.scored.covered[~case.scored.predictions.far]
-    if is_too_narrow(case.scored, case.coverage):
+    covered, coverage = case.scored.covered[case.scored.jury.parts], case.channel.coverage
+    if is_too_narrow(case.scored, coverage):
         yield (
             f"Its intervals are too narrow: they held {100 * covered.mean():.1f} % of {len(covered):,} "
-            f"validation parts, significantly below {100 * case.coverage:g} %."
+            f"validation parts, significantly below {100 * coverage:g} %."
         )
 
 
 def beats_the_mean(case: Case) -> Iterator[str]:
-    predictions = case.scored.predictions
-    own, plain = ((predictions.y - guess)[~predictions.far] for guess in (predictions.value, predictions.mean))
-    gain = plain**2 - own**2
-    # Merely being ahead would let half of all models of pure noise through.
-    if not gain.mean() > student.isf(SIGNIFICANCE, len(gain) - 1) * gain.std(ddof=1) / np.sqrt(len(gain)):
+    """Merely being ahead would let half of all models of pure noise through. Each group counts as one trial."""
+    predictions, kept = case.scored.predictions, ~case.scored.predictions.far
+    own, plain = ((predictions.y - guess)[kept] for guess in (predictions.value, predictions.mean))
+    gain, groups = plain**2 - own**2, case.scored.jury.groups_of(kept)
+    member = np.arange(len(gain)) if groups is None else np.unique(groups, return_inverse=True)[1]
+    deviations = np.bincount(member, gain - gain.mean())
+    freedom = len(deviations) - 1
+    error = np.sqrt(deviations @ deviations * len(deviations) / max(freedom, 1)) / len(gain)
+    if not gain.mean() > student.isf(SIGNIFICANCE, freedom) * error:
+        few = f" {len(deviations)} lots or settings may be too few to show it." * (freedom < 10 and groups is not None)
         yield (
-            f"It is not clearly better than predicting the mean: its error is {_rms(own):.3g}, and the "
-            f"mean's is {_rms(plain):.3g}. The inputs may not hold what decides this measurand, or the process changed."
+            f"It is not clearly better than predicting the mean: its error is {_rms(own):.3g}, and the mean's is "
+            f"{_rms(plain):.3g}. The inputs may not hold what decides this measurand, or the process changed.{few}"
+        )
+
+
+def escapes_as_stated(case: Case) -> Iterator[str]:
+    if (
+        case.channel.measurand.has_limits
+        and (found := Escapes.of(case.scored, case.channel)).chance < ESCAPES_SIGNIFICANCE
+    ):
+        yield (
+            f"It understates the risk: {found.escaped:,} of the {found.accepted:,} validation parts that it accepted "
+            f"are out of tolerance, significantly more than the {found.expected:.2g} that it stated."
+        )
+
+
+def capable(case: Case) -> Iterator[str]:
+    most, ratio = case.channel.rule.max_capability_ratio, case.metrics.get("capability_ratio", 0)
+    if most and case.channel.measurand.has_limits and not 0 < ratio <= most:
+        found = f"Q is {100 * ratio:.1f} %" if ratio else "the typical part is beyond the limit, so there is no Q"
+        yield f"It is not capable: {found}, and decision.max_capability_ratio asks for at most {100 * most:g} %."
+
+
+def limits_are_readable(case: Case) -> Iterator[str]:
+    """Beyond a pile, no physical value can tell a good part from a bad one, before release or in service."""
+    measurand, screened = case.channel.measurand, case.scored.predictions.screened
+    side = censored_side(case.study.y[screened.rows], screened.piles)
+    ends = zip((-1, 1), ("lower", "upper"), screened.piles, measurand.limits, measurand.bounds, strict=True)
+    for sign, name, pile, limit, bound in ends:
+        if pile is not None and math.isfinite(limit) and sign * pile <= sign * limit < sign * bound:
+            yield (
+                f"{100 * np.mean(side == sign):.0f} % of the values are exactly {pile:.10g}, the "
+                f"{'least' if sign < 0 else 'greatest'} of all: a saturated gauge or a detection limit. The {name} "
+                f"limit {limit:.10g} is not inside what the gauge reads, so a bad part looks like a good one. Measure "
+                f"with a range that includes it; or, if no part can be beyond that limit, set {name}_bound."
+            )
+    if np.mean(side != 0) > MOST_CENSORED:
+        yield (
+            f"{100 * np.mean(side != 0):.0f} % of the values are piled at an extreme, as by a saturated gauge or a "
+            "detection limit. That leaves too little to learn from."
+        )
+
+
+def enough_lots(case: Case) -> Iterator[str]:
+    lots = case.study.dataset.groups
+    if lots is not None and (count := len(set(lots[case.scored.predictions.screened.rows]))) < FEWEST_LOTS:
+        yield (
+            f"The measured parts come from {count} lot{'s' * (count > 1)} of data.group, and it takes {FEWEST_LOTS} to "
+            "see how lots differ. Measure parts of more lots; or, if no new lot will come, leave data.group out."
         )
 
 
 def is_too_narrow(scored: Scored, coverage: float) -> bool:
-    covered = scored.covered[~scored.predictions.far]
-    return bool(binom.cdf(covered.sum(), len(covered), coverage) < SIGNIFICANCE)
+    """A one-sided binomial test, on what the parts are worth."""
+    covered = scored.covered[scored.jury.parts]
+    hits, misses = scored.worth * covered.sum(), scored.worth * np.sum(~covered)
+    return bool(misses and betainc(misses, hits + 1, 1 - coverage) < SIGNIFICANCE)
 
 
 def _rms(errors: Floats) -> float:

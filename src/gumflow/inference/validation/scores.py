@@ -9,7 +9,13 @@ from numpy.typing import NDArray
 from scipy.stats import beta
 
 from gumflow.arrays import Floats, Indices, Mask
-from gumflow.instrument.calibration import Calibration, effective_count
+from gumflow.gum.conformity import AgainstLimits
+from gumflow.inference.calibration.residuals import Residuals, effective_count, grouped_count
+from gumflow.inference.screening.screened import Screened
+from gumflow.instrument.calibration import Calibration
+from gumflow.instrument.far import FarValues
+from gumflow.instrument.predictive import Predictive
+from gumflow.plan import Measurand
 
 PROBABILITIES = np.round(np.arange(0.01, 1, 0.02), 2)
 """Where the validation parts' CDFs are tabulated: the midpoints of 50 equal steps."""
@@ -19,28 +25,69 @@ PROBABILITIES = np.round(np.arange(0.01, 1, 0.02), 2)
 class Predictions:
     """Of parts that the predicting model was not fitted on, in the order of production."""
 
-    y: Floats
+    screened: Screened
+    rows: Indices  # among the screened parts
     value: Floats
     u: Floats
     fold: Indices
-    far: Mask  # predicted, but in no fit
     mean: Floats  # of the parts that the predicting model was fitted on
 
+    @property
+    def y(self) -> Floats:
+        return self.screened.y[self.rows]
 
-Calibrator = Callable[[Predictions, int | None, "Rules"], Calibration]
+    @property
+    def far(self) -> Mask:
+        return self.screened.far[self.rows]
+
+    def residuals(self, log: bool) -> Residuals:
+        return Residuals(self.y, self.value, self.u, log)
+
+
+@dataclass(frozen=True)
+class Calibrated:
+    calibration: Calibration
+    far: FarValues | None = None
+    far_rows: tuple[int, ...] = ()  # of the parts behind `far`, in the dataset
+
+    def predictive(self, value: Floats, u: Floats, x: Floats, measurand: Measurand, u_normal: float = 0) -> Predictive:
+        """From a validation fit's value and u, as a channel has it from the posterior's."""
+        log = measurand.transform == "log"
+        u = np.hypot(u, np.sqrt(self.calibration.lot_variance(value, log)))
+        ordinary = self.calibration.distribution(value, u, log, u_normal)
+        return Predictive.of(ordinary, value, np.hypot(self.calibration.scale * u, u_normal), measurand, self.far, x)
+
+
+@dataclass(frozen=True)
+class Jury:
+    """The validation parts by which intervals are judged, and the groups in which they are not independent."""
+
+    parts: Mask
+    groups: NDArray[Any] | None  # of all validation parts
+
+    def groups_of(self, parts: Mask) -> NDArray[Any] | None:
+        return None if self.groups is None else self.groups[parts]
+
+
+Calibrator = Callable[[Predictions, int | None, "Rules"], Calibrated]
 """Calibrates on all folds but one, or with None on all."""
 
 
 @dataclass(frozen=True)
 class Rules:
+    measurand: Measurand
     coverage: float
     conformal: bool
-    log: bool
     ordered: bool
     calibrator: Calibrator
+    jury: Callable[[Predictions], Jury]
     levelled: bool = False  # whether each fit's u is first multiplied by its `level_of`
 
-    def calibrate(self, predictions: Predictions, held: int | None = None) -> Calibration:
+    @property
+    def log(self) -> bool:
+        return self.measurand.transform == "log"
+
+    def calibrate(self, predictions: Predictions, held: int | None = None) -> Calibrated:
         return self.calibrator(predictions, held, self)
 
 
@@ -49,9 +96,11 @@ class Scored:
     """Per part."""
 
     predictions: Predictions
+    jury: Jury
+    y: Floats  # within the physical bounds
     u: Floats
-    low: Floats
-    high: Floats
+    result: AgainstLimits
+    suspect: Mask
     log_density: Floats
     quantiles: Floats  # (parts, PROBABILITIES)
 
@@ -59,7 +108,17 @@ class Scored:
 
     @property
     def covered(self) -> Mask:
-        return (self.low <= self.predictions.y) & (self.predictions.y <= self.high)
+        return (self.result.interval_low <= self.y) & (self.y <= self.result.interval_high)
+
+    @property
+    def z(self) -> Floats:
+        return (self.predictions.y - self.predictions.value) / self.u
+
+    @property
+    def worth(self) -> float:
+        """What one part is worth, as a share of an independent one."""
+        kept = ~self.predictions.far
+        return grouped_count(self.z[kept], self.jury.groups_of(kept)) / int(kept.sum())
 
 
 @dataclass(frozen=True)
@@ -73,28 +132,41 @@ class Coverage:
 
 
 def score(predictions: Predictions, rules: Rules) -> Scored:
-    u, low, high, log_density = np.empty((4, len(predictions.y)))
-    quantiles = np.empty((len(u), len(PROBABILITIES)))
+    count, measurand = len(predictions.rows), rules.measurand
+    u, value, low, high, below, above, log_density = np.empty((7, count))
+    quantiles, suspect = np.empty((count, len(PROBABILITIES))), np.empty(count, bool)
     for held in np.unique(predictions.fold):
         rows = predictions.fold == held
-        calibration = rules.calibrate(predictions, int(held))
-        distribution = calibration.distribution(predictions.value[rows], predictions.u[rows], rules.log)
-        u[rows] = calibration.scale * predictions.u[rows]
-        low[rows], high[rows] = distribution.interval(rules.coverage)
-        log_density[rows] = distribution.log_density(predictions.y[rows])
-        quantiles[rows] = np.column_stack([distribution.quantile(p) for p in PROBABILITIES])
-    return Scored(predictions, u, low, high, log_density, quantiles)
+        x = predictions.screened.x[predictions.rows[rows]]
+        own = rules.calibrate(predictions, int(held)).predictive(
+            predictions.value[rows], predictions.u[rows], x, measurand
+        )
+        result = own.against(measurand.limits, rules.coverage)
+        u[rows], value[rows], suspect[rows] = own.u, own.value, own.suspect
+        low[rows], high[rows], below[rows], above[rows] = (
+            result.interval_low,
+            result.interval_high,
+            result.p_below,
+            result.p_above,
+        )
+        log_density[rows] = own.whole.log_density(predictions.y[rows])
+        quantiles[rows] = np.column_stack([own.whole.quantile(p) for p in PROBABILITIES])
+    y, result = (
+        np.clip(predictions.y, *measurand.bounds),
+        AgainstLimits(*measurand.limits, value, low, high, below, above),
+    )
+    return Scored(predictions, rules.jury(predictions), y, u, result, suspect, log_density, quantiles)
 
 
 def summarise(scored: Scored, rules: Rules) -> dict[str, float]:
-    """The validation scores; lower is better for all but the coverages."""
-    predictions, kept = scored.predictions, ~scored.predictions.far
-    y, low, high = predictions.y[kept], scored.low[kept], scored.high[kept]
-    error = y - predictions.value[kept]
+    """The validation scores, without the far values; lower is better for all but the coverages."""
+    kept, result = ~scored.predictions.far, scored.result
+    y, low, high = scored.y[kept], result.interval_low[kept], result.interval_high[kept]
+    error = y - result.value[kept]
     beyond = y[:, None] - scored.quantiles[kept]
     miss = np.maximum(low - y, 0) + np.maximum(y - high, 0)
-    worth = effective_count(error / scored.u[kept], rules.coverage) if rules.ordered else None
-    coverage = observed_coverage(scored.covered[kept], worth)
+    worth = min(scored.worth, effective_count(scored.z[kept], rules.coverage) / len(y) if rules.ordered else 1)
+    coverage = observed_coverage(scored.covered[kept], worth * len(y))
     return {
         "rmse": float(np.sqrt(np.mean(error**2))),
         "nll": float(-scored.log_density[kept].mean()),
@@ -104,9 +176,13 @@ def summarise(scored: Scored, rules: Rules) -> dict[str, float]:
         "coverage_low": coverage.low,
         "coverage_high": coverage.high,
         "coverage_with_gross_errors": float(scored.covered.mean()),
+        "coverage_low_with_gross_errors": observed_coverage(scored.covered, worth * len(kept)).low,
+        "missed_below": float(np.mean(scored.y < result.interval_low)),
+        "missed_above": float(np.mean(scored.y > result.interval_high)),
         "interval_width": float(np.mean(high - low)),
         "interval_score": float(np.mean(high - low + 2 / (1 - rules.coverage) * miss)),
         "validation_parts": float(kept.sum()),
+        "independent_parts": worth * len(y),
     }
 
 

@@ -13,7 +13,7 @@ from gumflow.inference.families.family import Candidate, Pilot
 from gumflow.inference.families.pilots import fit_pilot, level_of
 from gumflow.inference.screening.screened import Screened
 from gumflow.inference.study import Study
-from gumflow.inference.validation.folds import make_folds
+from gumflow.inference.validation.folds import Splitter
 from gumflow.inference.validation.gate import is_too_narrow
 from gumflow.inference.validation.scores import Predictions, Rules, Scored, score, summarise
 from gumflow.instrument.regression import Regression
@@ -43,7 +43,7 @@ class Validated:
 
 
 def validate(
-    study: Study, screened: Screened, rules: Rules, rng: np.random.Generator, pool: Executor
+    study: Study, screened: Screened, rules: Rules, cut: Splitter, rng: np.random.Generator, pool: Executor
 ) -> tuple[Validated, Callable[[], Regression[Pilot]]]:
     """Try each candidate. Every fold learns its own preprocessing and hyperparameters.
 
@@ -51,11 +51,10 @@ def validate(
     """
     candidates, seed, count = propose(screened.x, study.plan.model), study.plan.model.seed, len(screened.rows)
     some = np.linspace(0, count - 1, min(count, MAX_VALIDATED)).round().astype(int)
-    groups = None if screened.groups is None else screened.groups[some]
-    folds = make_folds(study.scheme.kind == "forward", len(some), groups, rng)
+    folds = cut(study.scheme.kind == "forward", len(some), screened.groups_of(some), rng)
+    kind = "forward" if folds.forward else "random" if screened.groups is None else "grouped"
     study.progress(
-        f"validating {len(candidates)} candidate{'s' * (len(candidates) > 1)}, "
-        f"{study.scheme.kind} in {len(folds.held_out())} folds"
+        f"validating {len(candidates)} candidate{'s' * (len(candidates) > 1)}, {kind} in {len(folds.held_out())} folds"
     )
 
     def fit(candidate: Candidate, rows: Indices) -> Regression[Pilot]:
@@ -77,7 +76,7 @@ def validate(
     by_part = np.argsort(np.argsort(fold, kind="stable"))
     for candidate, futures in zip(candidates, jobs, strict=True):
         value, u, mean = np.hstack([future.result() for future in futures]).take(by_part, axis=1)
-        scored = score(Predictions(screened.y[predicted], value, u, fold, screened.far[predicted], mean), rules)
+        scored = score(Predictions(screened, predicted, value, u, fold, mean), rules)
         trials.append(trial := Trial(candidate, scored, summarise(scored, rules)))
         study.progress(f"  {candidate.name}: RMSE {trial.scores['rmse']:.3g}, NLL {trial.scores['nll']:.3f}")
     # No score makes up for intervals that do not hold.

@@ -2,9 +2,11 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from gumflow.instrument.calibration import calibrate, effective_count
-from gumflow.instrument.shape import Shape
+from gumflow.inference.calibration.residuals import Residuals, effective_count, grouped_count, likeness
+from gumflow.inference.calibration.symmetric import calibrate_symmetric
+from gumflow.instrument.shape import Asymmetric, Symmetric
 
+SKEWED = Asymmetric.standardised(np.array([0.8, 0.2]), np.array([0.0, 3.0]), np.array([1.0, 2.0]))
 ERRORS = {
     "normal": stats.norm(0, 1.7),
     "heavy": stats.t(3),
@@ -13,17 +15,19 @@ ERRORS = {
 }
 
 
-def calibrated(z, ordered=False):
-    return calibrate(z, 0 * z, np.ones(len(z)), 0.95, log=False, ordered=ordered)
+def calibrated(z):
+    return calibrate_symmetric(Residuals(z, 0 * z, np.ones(len(z))), len(z), 0.95)
 
 
-@pytest.mark.parametrize("shape", [Shape(), Shape(0.6, 0), Shape(0.2, 0.9)])
+@pytest.mark.parametrize("shape", [Symmetric(), Symmetric(0.6, 0), Symmetric(0.2, 0.9), SKEWED])
 @pytest.mark.parametrize("log", [False, True])
 def test_value_and_u_are_the_mean_and_standard_deviation_of_the_distribution(shape, log):
     distribution = shape.around(np.array([10.0]), np.array([0.4]), log, u_normal=0.3)
     y = np.linspace(1e-6 if log else -60, 120, 400_001)
     density = np.exp(distribution.log_density(y)) * (y[1] - y[0])
-    assert (density.sum(), density @ y, np.sqrt(density @ (y - 10) ** 2)) == pytest.approx((1, 10, 0.5), rel=1e-4)
+    assert (density.sum(), density @ y) == pytest.approx((1, 10), rel=1e-4)
+    # In logarithms a skew moves the spread at second order, by about skewness · u / value.
+    assert np.sqrt(density @ (y - 10) ** 2) == pytest.approx(0.5, rel=0.02 if log and shape is SKEWED else 1e-4)
 
 
 @pytest.mark.parametrize("name", ERRORS)
@@ -49,3 +53,13 @@ def test_residuals_that_come_in_runs_count_for_fewer():
     rng = np.random.default_rng(0)
     assert effective_count(rng.normal(size=4000), 0.95) > 3200
     assert effective_count(np.repeat(rng.normal(size=200), 20), 0.95) < 400
+
+
+def test_parts_of_a_lot_count_for_what_they_are_worth():
+    rng, lot = np.random.default_rng(0), np.repeat(np.arange(800), 10)
+    z = 0.8**0.5 * rng.normal(size=800)[lot] + 0.2**0.5 * rng.normal(size=8000)
+    assert likeness(z, lot) == pytest.approx(0.8, abs=0.03)
+    assert grouped_count(rng.normal(size=8000), lot) > 7900
+    # The mean square of n independent normal errors has the variance 2/n.
+    squares = (0.8**0.5 * rng.normal(size=(2000, 50, 1)) + 0.2**0.5 * rng.normal(size=(2000, 50, 10))) ** 2
+    assert grouped_count(z, lot) / 8000 == pytest.approx(2 / squares.mean(axis=(1, 2)).var() / 500, rel=0.12)
