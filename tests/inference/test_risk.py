@@ -103,7 +103,7 @@ def test_parts_like_the_bad_ones_are_inspected_where_an_input_shows_them(on, fam
     assert true <= 2 * stated
     assert np.mean(results.decision[results.x2 < -2.05] == "accept") < 0.1
     assert np.mean(results.decision[results.x2 > -1.5] == "accept") > 0.97
-    assert family == "auto" or fitted.found.signs == ["a low x2"]
+    assert fitted.found.signs[0] == "a low x2"
 
 
 def test_one_cavity_can_show_the_bad_parts(fit):
@@ -227,3 +227,12 @@ def test_a_fit_goes_on_until_it_has_converged_within_its_budget(on):
     assert on("control", steps=60)[0].found.hyperparameters["steps"] in (240, 480)
     [refusal] = on("control", steps=20)[0].found.channel.refusals
     assert "160 steps are too few" in refusal
+
+
+def test_the_gate_sees_that_a_normal_shape_understates_a_skewed_risk(fit):
+    table = TROUBLES["skewed"].parts(np.random.default_rng(0), 4000).drop(columns="truth")
+    plain, calibrated = (
+        fit(table, {"upper_limit": 10.06}, family="linear", calibration=kind, **QUICK).found.channel.refusals
+        for kind in ("none", "conformal")
+    )
+    assert ("understates the risk" in " ".join(plain), calibrated) == (True, ())

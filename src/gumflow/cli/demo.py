@@ -98,9 +98,10 @@ def demo(
     bad = (new.length < moulding.LOWER_LIMIT) | (new.length > moulding.UPPER_LIMIT)
     accepted = (results.decision == "accept").to_numpy()
     say(
-        f"\nThe simulation knows the truth: the intervals held {100 * held:.1f} % of these lengths.\n"
-        f"The escape rate is stated as {rate(measuring.escape_rate or 0)} and is truly "
-        f"{rate(new.true_risk()[accepted].mean())}; here {(bad & accepted).sum()} of the {accepted.sum()} accepted "
-        f"parts are bad."
+        f"\nThe simulation knows the truth. The intervals held {100 * held:.1f} % of these lengths, and "
+        f"{(bad & accepted).sum()} of the {accepted.sum()} accepted parts are bad.\n"
+        f"Escape rate: stated {rate(measuring.escape_rate or 0)}, at most "
+        f"{rate(training.metrics['length']['escape_rate_high'])} by validation, and truly "
+        f"{rate(new.true_risk()[accepted].mean())}."
     )
     say("Next: `gumflow ui` shows the run as an auditor sees it; `gumflow init --help` starts on your own data.")

@@ -20,11 +20,12 @@ _EXCESS_COST = 0.1
 """Log density per part that is given up for an interval that exceeds the conformal one by a factor e less."""
 
 
-def calibrate_symmetric(residuals: Residuals, count: float, coverage: float) -> Calibration:
+def calibrate_symmetric(residuals: Residuals, count: float, coverage: float, stray_cost: float = 0.0) -> Calibration:
     """The most likely shape that keeps two promises, for residuals that are worth `count` independent ones.
 
     scale·u is at least the root mean square error, so that it is a standard deviation; and the interval
-    reaches at least the conformal quantile of the residuals.
+    reaches at least the conformal quantile of the residuals. A shape with stray parts has to gain `stray_cost`
+    in log likelihood.
     """
     z, level = residuals.z, (1 + coverage) / 2
     quantile = conformal_quantile(np.abs(z), count, coverage)
@@ -32,6 +33,7 @@ def calibrate_symmetric(residuals: Residuals, count: float, coverage: float) -> 
     scales = np.maximum(least_scale(z, count), quantile / reaches)
     excess = np.log(scales * reaches / max(quantile, 1e-6 * _rms(z)))
     merit = mean_log_density(z, scales) - _EXCESS_COST * excess
+    merit -= stray_cost / count * np.array([shape.stray > 0 for shape in SHAPES])
     # A stray part would fit under any u, however large, so u may not grow beyond need.
     index = int(np.argmax(np.where(scales <= 1.1 * scales.min(), merit, -np.inf)))
     return recounted(Calibration(float(scales[index]), SHAPES[index]), residuals, count, coverage)

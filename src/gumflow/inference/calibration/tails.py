@@ -15,6 +15,8 @@ from gumflow.instrument.shape import Asymmetric, Shape
 
 SKEW_COST = 1.5
 """The log likelihood that a skewed shape has to gain over the best symmetric one."""
+STRAY_COST = 3.0
+"""The same for one with stray parts, which would put a floor of up to 0.5 % under every risk."""
 TAIL_CHANCE = 0.1
 """A tail is too heavy where a right one would hold as many residuals with less than this chance."""
 _FITTED = 2000
@@ -24,7 +26,7 @@ _EDGES = np.array([0, 0.15, 0.4, 0.8, 1.4, 2.2, 3.2, 4.5, 6, 8, 11])
 def calibrate_tails(residuals: Residuals, count: float, coverage: float) -> Calibration:
     """The promises of `calibrate_symmetric`, and a third: neither tail holds clearly more than its half."""
     z = residuals.z
-    even = symmetric.calibrate_symmetric(residuals, count, coverage)
+    even = symmetric.calibrate_symmetric(residuals, count, coverage, STRAY_COST)
     even = replace(even, scale=_for_each_tail(even.scale, z, even.shape, count, coverage))
     shapes, gains = _asymmetric(z, count)
     if not shapes:

@@ -27,8 +27,10 @@ class Misfits:
     candidates: Mask  # the errors that are large enough, and stand apart
 
 
-def find_misfits(candidate: Candidate, inputs: Inputs, y: Floats, log: bool, seed: int) -> Misfits:
-    """Set suspects aside, worst first, and judge them by a model of the other parts.
+def find_misfits(
+    candidate: Candidate, inputs: Inputs, y: Floats, log: bool, seed: int, suspects: Mask | None = None
+) -> Misfits:
+    """Set suspects aside, those given and then the worst first, and judge them by a model of the other parts.
 
     An unusual value that the inputs explain is not far, so no part is judged by its value alone.
     """
@@ -37,7 +39,7 @@ def find_misfits(candidate: Candidate, inputs: Inputs, y: Floats, log: bool, see
     spread = robust_spread(values - centre) or values.std()
     # Far values are pulled in, so that one of them cannot swamp the first fit.
     values = 3 * np.arcsinh((values - centre) / (3 * spread))
-    aside = np.zeros(len(y), bool)
+    aside = np.zeros(len(y), bool) if suspects is None else suspects.copy()
     for remaining in reversed(range(_ROUNDS)):
         mean, u = _left_out(candidate, inputs, values, aside, seed)
         error = np.abs(values - mean)

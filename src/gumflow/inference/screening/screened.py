@@ -46,12 +46,15 @@ def screen(study: Study) -> Screened:
     """Leave out slips and copies, mark far values, fill in censored ones, and group what is not independent."""
     seed, log, slips = study.plan.model.seed, study.log, declared_slips(study, study.measured)
     rows, copied_rows, _, _ = without_copies(study, study.measured[~np.isin(study.measured, list(slips))])
-    # What only a curve can explain is far for a straight line.
     rough = gp.ROUGH_LINE if study.plan.model.family == "linear" else gp.ROUGH
 
     y = study.y[rows]
-    misfits = find_misfits(rough, study.inputs[rows], y, log, seed)
-    offsets = (np.log(y) if log else y) - misfits.predicted
+    values, misfits = np.log(y) if log else y, find_misfits(gp.ROUGH_LINE, study.inputs[rows], y, log, seed)
+    if rough is not gp.ROUGH_LINE:
+        # A curve would bend to a few parts beyond a cliff, and accept those just before it. It has to foresee them.
+        cliff = misfits.candidates & beyond_any_mode(values - misfits.predicted)
+        misfits = find_misfits(rough, study.inputs[rows], y, log, seed, cliff)
+    offsets = values - misfits.predicted
     predicted = np.exp(misfits.predicted) if log else misfits.predicted
     slipped = (misfits.size > 1) & slipped_decimal(y, predicted, misfits.u * (predicted if log else 1))
     slips |= dict.fromkeys(rows[slipped].tolist(), DECIMAL)

@@ -6,6 +6,7 @@ import numpy as np
 from scipy.special import gammainc
 from scipy.stats import beta
 
+from gumflow.arrays import Mask
 from gumflow.gum.conformity import ACCEPT
 from gumflow.inference.validation.scores import Scored
 from gumflow.instrument.channel import Channel
@@ -24,9 +25,9 @@ class Escapes:
     events: int  # the groups in which parts escaped
 
     @classmethod
-    def of(cls, scored: Scored, channel: Channel) -> "Escapes":
+    def of(cls, scored: Scored, channel: Channel, among: Mask | bool = True) -> "Escapes":
         result, (lower, upper) = scored.result, channel.measurand.limits
-        accepted = (channel.decide(result) == ACCEPT) & ~scored.suspect
+        accepted = (channel.decide(result) == ACCEPT) & ~scored.suspect & among
         escaped = accepted & ((scored.y < lower) | (scored.y > upper))
         groups = scored.jury.groups_of(escaped)
         events = int(escaped.sum()) if groups is None else len(np.unique(groups))

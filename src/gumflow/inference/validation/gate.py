@@ -19,6 +19,7 @@ from gumflow.instrument.channel import Channel
 SIGNIFICANCE = 0.05
 ESCAPES_SIGNIFICANCE = 0.01
 """Lower, as one escape among a few hundred parts that were all but sure to conform happens by chance."""
+FEWEST_NEW_ESCAPES = 4
 MOST_CENSORED = 0.6
 
 
@@ -67,14 +68,19 @@ def beats_the_mean(case: Case) -> Iterator[str]:
 
 
 def escapes_as_stated(case: Case) -> Iterator[str]:
-    if (
-        case.channel.measurand.has_limits
-        and (found := Escapes.of(case.scored, case.channel)).chance < ESCAPES_SIGNIFICANCE
-    ):
-        yield (
-            f"It understates the risk: {found.escaped:,} of the {found.accepted:,} validation parts that it accepted "
-            f"are out of tolerance, significantly more than the {found.expected:.2g} that it stated."
-        )
+    """Over all folds, and over the newest alone: a defect that has just begun is rare only on average."""
+    if not case.channel.measurand.has_limits:
+        return
+    fold = case.scored.predictions.fold
+    whole, newest = Escapes.of(case.scored, case.channel), Escapes.of(case.scored, case.channel, fold == fold.max())
+    is_new = case.study.scheme.kind == "forward" and newest.events >= FEWEST_NEW_ESCAPES
+    for found, which in ((whole, ""), *[(newest, "newest ")] * is_new):
+        if found.chance < ESCAPES_SIGNIFICANCE:
+            yield (
+                f"It understates the risk: {found.escaped:,} of the {found.accepted:,} {which}validation parts that it "
+                f"accepted are out of tolerance, significantly more than the {found.expected:.2g} that it stated."
+            )
+            return
 
 
 def capable(case: Case) -> Iterator[str]:
