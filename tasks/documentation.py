@@ -11,6 +11,7 @@ from prefect.cache_policies import NO_CACHE
 from gumflow.audit import pyfunc, registry, snapshot
 from gumflow.audit.environment import environment, installed_packages
 from gumflow.audit.recording import OUTCOME, Recording
+from gumflow.dataset.scheme import Scheme
 from gumflow.dataset.statistics import describe
 from gumflow.files.writing import write_table
 from gumflow.instrument import storage
@@ -49,6 +50,8 @@ def document(run: Recording, formulation: Formulation, propagation: Propagation 
         pyfunc.save_pyfunc(instrument, run.folder)
         storage.load(run.folder / pyfunc.DATA)  # MLflow would accept a model that cannot be loaded
         scheme = propagation.scheme
+        if scheme.kind == "forward" and not any(one.screened.forward for one in propagation.measurands):
+            scheme = Scheme("grouped", "neighbouring rows are alike only within their lots or repeats")
         summary = replace(
             summary,
             version=instrument.version,

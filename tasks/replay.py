@@ -20,7 +20,11 @@ from gumflow.tasks.formulation import Formulation
 from gumflow.tasks.notes import write_note
 from gumflow.tasks.propagation import Propagation
 
-_STRATEGIES = {"virtual": "virtual measurement", "sampling": "plain sampling", "last_value": "repeating the last value"}
+_STRATEGIES = {
+    "virtual": "virtual measurement, with any unmeasured `inspect` part decided by its value,",
+    "sampling": "plain sampling",
+    "last_value": "repeating the last value",
+}
 
 
 class Replayed:
@@ -86,7 +90,7 @@ def run_history(
 def _sentences(found: dict[str, Any]) -> list[str]:
     periods = found["coverage_over_time"]
     sentences = [
-        f"{found['inspected']:,} of {found['parts']:,} parts were inspected, "
+        f"{found['inspected']:,} of {found['parts']:,} parts were measured physically, "
         f"which saves {found['measurements_saved']:,} "
         f"physical measurements. {percent(found['out_of_domain_share'])} were out of domain.",
         f"the intervals held {percent(found['coverage'])} of parts, "

@@ -7,7 +7,7 @@ import pytest
 from scipy import special, stats
 
 from gumflow.gum.conformity import ACCEPT, AgainstLimits, decide
-from gumflow.gum.risk import Risks, acceptance_zone, capability_ratio, global_risks
+from gumflow.gum.risk import Risks, acceptance_zone, capability_ratio, global_risks, parts_to_show
 
 
 def test_capability():
@@ -55,3 +55,9 @@ def test_a_perfect_gauge_and_one_that_accepts_nothing():
     process = stats.uniform(0, 10)
     assert global_risks(process, 0, 1, 9, acceptance_zone("probability", 1, 9, 0)) == Risks(0, 0, 0.8, 0.8)
     assert global_risks(process, 3, 1, 9, acceptance_zone("probability", 1, 9, 3)) == Risks(0, 0.8, 0.8, 0)
+
+
+@pytest.mark.parametrize(("rate", "bad"), [(0.001, 0), (0.01, 3), (0.05, 11)])
+def test_so_many_parts_just_show_a_rate(rate, bad):
+    parts = parts_to_show(rate, 0.95, bad)
+    assert stats.binom.cdf(bad, parts, rate) <= 0.05 < stats.binom.cdf(bad, parts - 2, rate)

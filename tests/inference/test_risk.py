@@ -11,7 +11,7 @@ import pytest
 from scipy import stats
 
 from gumflow.instrument import storage
-from gumflow.simulation.troubles import TROUBLES
+from gumflow.simulation.troubles import TROUBLES, process
 
 QUICK = {"steps": 600, "draws": 200}
 
@@ -191,10 +191,10 @@ def test_the_shown_escape_rate_has_its_exact_upper_bound(on):
 
 def test_the_gate_refuses_more_escapes_than_are_stated(on):
     def new_defect(table):  # only the newest fold has it, so the others could not have stated it
-        return spoil(table, dict.fromkeys(range(360, 400, 5), 9.7))
+        return spoil(table, {row: table.y[row] - 0.3 for row in range(360, 400, 5)})
 
     fitted, _ = on("control", change=new_defect, data={"validation": "forward"})
-    assert any(reason.startswith("It understates the risk: 8 of") for reason in fitted.found.channel.refusals)
+    assert "newest validation parts that it accepted are out of tolerance" in " ".join(fitted.found.channel.refusals)
 
 
 @pytest.mark.parametrize("most", [3e-4, 1e-5])
@@ -236,3 +236,48 @@ def test_the_gate_sees_that_a_normal_shape_understates_a_skewed_risk(fit):
         for kind in ("none", "conformal")
     )
     assert ("understates the risk" in " ".join(plain), calibrated) == (True, ())
+
+
+def test_bad_parts_that_saturate_the_gauge_before_the_limit_are_a_refusal(on):
+    fitted, _ = on(
+        "control",
+        change=lambda table: spoil(table, dict.fromkeys(range(0, 400, 40), 10.15)),
+        measurand={"upper_limit": 10.2},
+    )
+    assert "exactly 10.15" in " ".join(fitted.found.channel.refusals)
+
+
+def test_defects_of_about_ten_times_are_no_slips(on):
+    def tenfold(table):
+        return spoil(table, {row: table.y[row] * factor for row, factor in enumerate([8, 9, 10, 10, 11, 12])})
+
+    fitted, _ = on("control", change=tenfold)
+    assert (fitted.found.screened.slips, fitted.found.far_rows.tolist()) == ({}, [0, 1, 2, 3, 4, 5])
+
+
+@pytest.mark.parametrize("bad", [5, 8])
+def test_frequent_defects_among_few_parts_are_in_every_parts_risk(on, bad):
+    def change(table):
+        return table[:60].assign(y=lambda few: few.y - 0.15 * (few.index % 60 * bad % 60 < bad))
+
+    for seed in range(3):
+        _, results = on("control", seed, change)
+        assert np.quantile(1 - results.p_conform, 0.05) > bad / 60 / 2
+
+
+def test_a_concentration_that_is_mostly_zero_is_released(fit):
+    rng = np.random.default_rng(0)
+    (table, size), (new, later) = process(rng, 300), process(rng, 5000)
+    y, truth = (np.maximum(100 * (one - 10.01) + rng.normal(size=len(one)), 0).round(3) for one in (size, later))
+    fitted = fit(table.assign(y=y), {"lower_bound": 0, "upper_limit": 3}, **QUICK)
+    results = fitted.measure(new).assign(bad=truth > 3)
+    stated, true = rates(results)
+    assert (np.mean(y == 0) > 0.6, fitted.found.channel.refusals, results.value.min()) == (True, (), 0)
+    assert true <= 2 * stated
+
+
+def test_the_replicates_of_a_designed_experiment_are_no_repeats(fit):
+    design = np.tile(np.array(list(np.ndindex(2, 2, 2, 2))) * 2.0 - 1, (4, 1))
+    y = 10 + design @ [0.02, -0.015, 0.01, 0] + np.random.default_rng(0).normal(0, 0.01, 64)
+    found = fit(pd.DataFrame(design).add_prefix("x").assign(y=y), data={"validation": "auto"}, family="linear").found
+    assert (found.screened.groups, found.metrics["typical_u"] < 0.015) == (None, True)

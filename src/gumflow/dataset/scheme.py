@@ -24,7 +24,7 @@ def choose_scheme(dataset: Dataset, plan: Plan) -> Scheme:
         return Scheme("forward", f"the parts have a time, {dataset.schema.time!r}")
     for name, values in dataset.measurands.items():
         measured = values[np.isfinite(values)]
-        likeness = _neighbour_correlation(measured)
+        likeness = neighbour_correlation(measured)
         # Three standard errors of a correlation between independent rows.
         if likeness > max(0.3, 3 / np.sqrt(max(len(measured), 1))):
             return Scheme("forward", f"neighbouring rows are alike in {name!r} (correlation {likeness:.2f})")
@@ -33,7 +33,7 @@ def choose_scheme(dataset: Dataset, plan: Plan) -> Scheme:
     return Scheme("random", "there is no time column, and neighbouring rows are not alike")
 
 
-def _neighbour_correlation(values: np.ndarray) -> float:
+def neighbour_correlation(values: np.ndarray) -> float:
     """Lag-1 autocorrelation of the ranks, which a few gross errors cannot hide."""
     ranks = pd.Series(values).rank().to_numpy() - (len(values) + 1) / 2
     return float(ranks[1:] @ ranks[:-1] / (ranks @ ranks)) if ranks.any() else 0.0

@@ -24,7 +24,11 @@ def propose_bounds(name: str, unit: str | None, values: Floats) -> dict[str, flo
         return {}
     if _MAGNITUDE.search(name) or _crowds_zero(values):
         found["lower_bound"] = 0.0
-    if unit == "%" and values.max() <= 100 and _crowds_zero(100 - values):
+    if (
+        (unit == "%" or values.max() == 100 or re.search("pct|percent|prozent|%", name, re.IGNORECASE))
+        and values.max() <= 100
+        and _crowds_zero(100 - values)
+    ):
         found["upper_bound"] = 100.0
     return found
 

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 from scipy.optimize import brentq
-from scipy.special import ndtr, ndtri
+from scipy.special import gammaincinv, ndtr, ndtri
 
 CAPABILITY_K = 2.0
 """Q is taken at this coverage factor whatever the intervals' coverage, so that it compares with a gauge's."""
@@ -47,9 +47,9 @@ def tolerance_for_capability(limits: tuple[float, float], bounds: tuple[float, f
     return bounded if math.isfinite(bounded) else 2 * min(high - typical, typical - low)
 
 
-def parts_to_show(rate: float, confidence: float) -> int:
-    """How many parts, none of them bad, show that bad ones are rarer than `rate`."""
-    return math.ceil(math.log1p(-confidence) / math.log1p(-rate))
+def parts_to_show(rate: float, confidence: float, bad: float = 0) -> int:
+    """How many parts, with only this many bad ones among them, show that bad ones are rarer than `rate`."""
+    return math.ceil(float(gammaincinv(bad + 1, confidence)) / -math.log1p(-rate) + bad / 2)
 
 
 def acceptance_zone(

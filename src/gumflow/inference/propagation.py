@@ -137,6 +137,7 @@ def _counts(study: Study, screened: Screened, fit: Fit) -> dict[str, float]:
         "aleatoric_share": fit.aleatoric_share,
         "fitted_parts": float(np.sum(~screened.far)),
         "gross_errors": float(screened.far.sum()),
+        "second_mode_share": screened.second_mode,
         "slips": float(len(screened.slips)),
         "censored_parts": float(np.count_nonzero(censored_side(study.y[screened.rows], screened.piles))),
         "copied_rows": float(len(screened.copied_rows)),

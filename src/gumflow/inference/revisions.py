@@ -46,7 +46,9 @@ def _screen_1(study: Study) -> Screened:
     if far.sum() > most:
         far = far & (misfits.size > np.sort(misfits.size[far])[-most - 1] * 3)
     groups = None if lots is None or study.scheme.kind == "random" else lots[rows]
-    return Screened(rows, inputs, encoder, x, y, far * misfits.size, groups, copied_rows)
+    return Screened(
+        rows, inputs, encoder, x, y, far * misfits.size, groups, copied_rows, study.scheme.kind == "forward"
+    )
 
 
 def _calibrate_1(predictions: Predictions, held: int | None, rules: Rules) -> Calibrated:

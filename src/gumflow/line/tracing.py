@@ -44,7 +44,7 @@ class History:
                 told = ", ".join(filter(None, [row["decision"], row["reason"]]))
                 lines.append(
                     f"  {row['measurand']}: ({statement(row['value'], row['expanded_u'])}) {row['unit']}, "
-                    f"k = {row['k']:.2f}" + (f": {told}" if told else "")
+                    f"k = {row['k']:.2f}{_ends(row)}" + (f": {told}" if told else "")
                 )
             if len(found["results"]) > 1 and found["results"][0].get("part_decision"):
                 whole = found["results"][0]
@@ -197,6 +197,15 @@ def _recompute(pages: Pages, loaded: Loaded, entry: Entry, part: Parts, row: int
     words = [name for name in ("decision", "in_domain", "part_decision") if name in stored]
     differing += [name for name in words if again[name].tolist() != stored[name].tolist()]
     return f"DIFFERENT in {', '.join(differing)}" if differing else None
+
+
+def _ends(row: dict[str, Any]) -> str:
+    """Of a lopsided interval, which value ± U would misstate."""
+    low, high, size = row["interval_low"], row["interval_high"], row["expanded_u"]
+    if abs(low + high - 2 * row["value"]) <= 0.1 * size:
+        return ""
+    ends = (statement(end, min(size, 2 * row["u"])).partition(" ")[0] for end in (low, high))
+    return f", from {' to '.join(ends)}"
 
 
 def _when(found: dict[str, Any]) -> str:

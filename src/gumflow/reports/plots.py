@@ -102,8 +102,8 @@ def _cdf(summary: MeasurandSummary, axes: Axes) -> None:
 
 
 def _zones(summary: MeasurandSummary, axes: Axes) -> None:
-    """Figure 1 of the paper, at this model's typical expanded uncertainty, over the parts' values."""
-    values, size = _shown(summary).value, summary.metrics["typical_expanded_u"]
+    """Figure 1 of the paper, at twice the u of an ordinary part, over the parts' values."""
+    values, size = _shown(summary).value, 2 * summary.metrics["typical_u"]
     lower, upper = summary.measurand.lower_limit, summary.measurand.upper_limit
     limits = [limit for limit in (lower, upper) if limit is not None]
     left, right = min(values.min(), limits[0]) - 2 * size, max(values.max(), limits[-1]) + 2 * size
@@ -121,7 +121,7 @@ def _zones(summary: MeasurandSummary, axes: Axes) -> None:
             limit + size,
             color="#fbe9c6",
             linewidth=0,
-            label="uncertainty, ±U" if limit == limits[0] else None,
+            label="uncertainty, ±2u" if limit == limits[0] else None,
         )
     for limit in limits:
         axes.axvline(limit, color=RED, linewidth=0.8, linestyle="--")

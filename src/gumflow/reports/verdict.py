@@ -59,7 +59,8 @@ def _uncertainty(one: MeasurandSummary, plan: Plan) -> Iterator[str]:
     yield (
         f"In validation its intervals held {percent(metrics['coverage_with_gross_errors'])} of {parts:,} parts (at "
         f"least {percent(metrics['coverage_low_with_gross_errors'])}, with 97.5 % confidence).{groups} Its error "
-        f"(RMSE) was {one.quantity(metrics['rmse'])}, against {one.quantity(metrics['rmse_of_mean'])} for the mean."
+        f"(RMSE) was {one.quantity(metrics['rmse'])}, against {one.quantity(metrics['rmse_of_mean'])} for the "
+        f"mean{', far values aside' * bool(one.gross_errors)}."
     )
 
 
@@ -100,10 +101,13 @@ def _decisions(one: MeasurandSummary, plan: Plan) -> Iterator[str]:
         return
     high, goal = metrics["escape_rate_high"], plan.decision.max_escape_rate
     lower = goal if goal and goal < high else 10.0 ** math.floor(math.log10(high / 2))
+    more = max(
+        parts_to_show(lower, _CONFIDENCE, metrics["validation_escapes"]) - int(metrics["validation_accepted"]), 1
+    )
     yield (
         f"{stated} Validation showed {metrics['validation_escapes']:,.0f} in {metrics['validation_accepted']:,.0f} "
         f"accepted parts, so at most {rate(high)} with {percent(_CONFIDENCE, 0)} confidence. To show less than "
-        f"{rate(lower)} takes {parts_to_show(lower, _CONFIDENCE):,} audited parts without an escape."
+        f"{rate(lower)} takes {more:,} more audited parts without an escape."
     )
 
 
@@ -150,7 +154,7 @@ def _far_values(one: MeasurandSummary, plan: Plan) -> Iterator[str]:
     )
     if one.signs:
         yield (
-            f"Far values come with {listing(one.signs, 3)}. Parts like that are inspected: about "
+            f"Far values seem to come with {listing(one.signs, 3)}. Parts like that are inspected: about "
             f"{percent(metrics['share_like_far_values'])} of all."
         )
     if (hidden := metrics.get("hidden_defect_rate", 0)) >= 5e-5:
@@ -171,6 +175,11 @@ def _left_out(one: MeasurandSummary) -> Iterator[str]:
 
 
 def _shape(one: MeasurandSummary) -> Iterator[str]:
+    if share := one.metrics["second_mode_share"]:
+        yield (
+            f"About {percent(share, 0)} of the parts form a second mode that the inputs do not explain. They are in "
+            "the fit and in u; an input that tells them apart would help most."
+        )
     piles = [f"{pile:.10g}" for pile in one.piles if pile is not None]
     if piles:
         yield (

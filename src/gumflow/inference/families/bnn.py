@@ -129,7 +129,9 @@ def fit_network(problem: Problem, on_components: bool, starts: int, rng: np.rand
     tangent = replace(tangent, network=replace(network, floor=noise_floor(y[some] - design.offset - left_out)))
     design = replace(tangent.design(s), leftover=problem.known_variance)
     groups = np.minimum(np.arange(network.units + 1), 1)
-    return NetworkPilot(tangent, s, design, fit_laplace(design, y, np.full(len(y), noise), groups), starts)
+    return NetworkPilot(
+        tangent, s, design, fit_laplace(design, y, np.full(len(y), noise), groups, problem.even_noise), starts
+    )
 
 
 def _linearise(network: Network, s: Floats, weights: Floats) -> tuple[Floats, Floats, Floats]:

@@ -50,6 +50,7 @@ class Problem:
     x: Floats
     y: Floats
     known_variance: Floats
+    even_noise: bool = False  # beside a second mode, whose few parts a noise that varies would chase
 
 
 @dataclass(frozen=True)

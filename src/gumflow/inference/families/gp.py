@@ -128,7 +128,7 @@ def fit_basis(options: Options, problem: Problem, rng: np.random.Generator) -> B
     view = component_view(x) if options.on_components else input_view(x, y)
     effects = _effects(view, x[some], options.curved)
     subset = Problem(x[some], y[some], known_variance[some])
-    kernel, pilot_noise = fit_kernel(effects, options.interactions, options.tilted, subset)
+    kernel, pilot_noise = fit_kernel(effects, options.interactions, options.tilted and not problem.even_noise, subset)
     noises = pilot_noise(view.bounded(view(x)))
     pool = shuffled[:_ANCHOR_POOL]
     mean_basis = _eigenbasis(kernel, x[pool], len(x) / len(pool) / noises[pool], options.max_weights)
@@ -149,7 +149,7 @@ def fit_basis(options: Options, problem: Problem, rng: np.random.Generator) -> B
     basis = Basis(mean_basis, noise_basis, pilot.mean, neighbours)
     design = basis.assemble(s, phi, leftover, pilot_mean, detail)
     design = replace(design, leftover=design.leftover + known_variance)
-    return BasisPilot(options, basis, design, fit_laplace(design, y, noises, noise_basis.groups()))
+    return BasisPilot(options, basis, design, fit_laplace(design, y, noises, noise_basis.groups(), problem.even_noise))
 
 
 def _effects(view: View, x: Floats, curved: bool) -> Effects:

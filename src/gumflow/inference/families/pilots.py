@@ -15,11 +15,13 @@ LEVELLED_FROM = 1500
 """With fewer measured parts, a quantile of residuals varies more by chance than the fits do."""
 
 
-def fit_pilot(candidate: Candidate, inputs: Inputs, y: Floats, log: bool, seed: int) -> Regression[Pilot]:
+def fit_pilot(
+    candidate: Candidate, inputs: Inputs, y: Floats, log: bool, seed: int, even_noise: bool = False
+) -> Regression[Pilot]:
     scale = Scale.fit(y, log)
     target = scale.standardise(y)
     encoder = fit_encoder(inputs, target)
-    problem = Problem(encoder.encode(inputs), target, np.zeros(len(y)))
+    problem = Problem(encoder.encode(inputs), target, np.zeros(len(y)), even_noise)
     pilot = Regression(encoder, scale, candidate.fit(problem, np.random.default_rng(seed)))
     # Only a first fit can tell how much each gap matters; the second then trusts such parts less.
     gap_variance = pilot.gap_variance(inputs, problem.x)

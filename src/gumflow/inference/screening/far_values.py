@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.stats import binom
 
 from gumflow.arrays import Floats, Mask
 from gumflow.inference.families.family import Candidate
@@ -70,9 +71,19 @@ def standing_apart(sizes: Floats, threshold: float) -> Mask:
 
 def beyond_any_mode(offsets: Floats) -> Mask:
     """The offsets that are twice as large as any that too many parts on their side reach."""
-    ordered, most = np.sort(offsets), min(most_far(len(offsets)), len(offsets) - 1)
+    # Among few parts, a share below MAX_SHARE often comes out above it.
+    ordered, most = np.sort(offsets), min(max(int(binom.ppf(0.9, len(offsets), MAX_SHARE)), 2), len(offsets) - 1)
     beyond: Mask = (offsets < 2 * min(ordered[most], 0)) | (offsets > 2 * max(ordered[-1 - most], 0))
     return beyond
+
+
+def second_mode(offsets: Floats) -> float:
+    """The share of the parts that lie well apart from the others, on one side only. 0 if they are few."""
+    centred = offsets - np.median(offsets)
+    sizes = centred / (np.median(np.abs(centred)) / 0.6745 or np.inf)
+    other, mode = sorted((-sizes[sizes < -4], sizes[sizes > 4]), key=len)
+    is_mode = len(mode) >= max(MAX_SHARE * len(offsets), 3, 4 * len(other)) and np.median(mode) > MISFIT
+    return len(mode) / len(offsets) if is_mode else 0.0
 
 
 def robust_spread(deviations: Floats) -> float:

@@ -7,9 +7,11 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from gumflow.arrays import Floats, Indices
+from gumflow.dataset.scheme import neighbour_correlation
 
 FEWEST_LOTS = 3
-_FEWEST_SETTINGS = 10
+_FEWEST_LEVELS = 10
+"""Inputs with fewer values than this were set, as in a designed experiment."""
 _MOST_REPEATS = 8
 
 
@@ -31,8 +33,15 @@ def _repeats(numbers: Floats, timed: bool) -> Indices | None:
         return None
     groups: Indices = pd.factorize(pd.util.hash_pandas_object(pd.DataFrame(numbers), index=False))[0]
     settings = numbers[np.unique(groups, return_index=True)[1]]
-    is_measured = any(len(np.unique(column)) >= 0.8 * len(settings) for column in settings.T)
-    if len(settings) < _FEWEST_SETTINGS or not (is_measured or len(settings) * _MOST_REPEATS >= len(numbers)):
+    levels = max(len(np.unique(column)) for column in settings.T)
+    is_measured = levels >= 0.8 * len(settings) or len(settings) * _MOST_REPEATS >= len(numbers)
+    if levels < _FEWEST_LEVELS or not is_measured:
         return None
     # In order of time, the same inputs at a later time are another shot.
     return np.cumsum(np.diff(groups, prepend=groups[0]) != 0) if timed else groups
+
+
+def only_groups_are_alike(y: Floats, groups: Indices) -> bool:
+    """Whether neighbouring rows are alike just within their group, and not from one group to the next."""
+    means = np.bincount(groups, y) / np.bincount(groups)
+    return neighbour_correlation(means) < max(0.3, 2 / np.sqrt(len(means)))

@@ -8,10 +8,10 @@ from numpy.typing import NDArray
 
 from gumflow.arrays import Floats, Indices, Mask
 from gumflow.inference.families import gp
-from gumflow.inference.screening.censoring import Piles, find_piles, imputed
+from gumflow.inference.screening.censoring import Piles, censored_side, find_piles, imputed
 from gumflow.inference.screening.copies import find_copies
-from gumflow.inference.screening.far_values import beyond_any_mode, find_misfits
-from gumflow.inference.screening.groups import find_groups
+from gumflow.inference.screening.far_values import beyond_any_mode, find_misfits, second_mode
+from gumflow.inference.screening.groups import find_groups, only_groups_are_alike
 from gumflow.inference.screening.slips import DECIMAL, declared_slips, slipped_decimal
 from gumflow.inference.study import Study
 from gumflow.instrument.encoding import Encoder, fit_encoder
@@ -30,8 +30,10 @@ class Screened:
     offsets: Floats  # of a far value from its prediction, and 0 for the others
     groups: NDArray[Any] | None  # parts of one group share a fold
     copied_rows: Indices
+    forward: bool = False  # whether to validate in order
     slips: dict[int, str] = field(default_factory=dict)  # by row of the dataset, how it is known to be one
     piles: Piles = (None, None)
+    second_mode: float = 0.0  # its share of the parts
 
     @property
     def far(self) -> Mask:
@@ -56,18 +58,47 @@ def screen(study: Study) -> Screened:
         misfits = find_misfits(rough, study.inputs[rows], y, log, seed, cliff)
     offsets = values - misfits.predicted
     predicted = np.exp(misfits.predicted) if log else misfits.predicted
-    slipped = (misfits.size > 1) & slipped_decimal(y, predicted, misfits.u * (predicted if log else 1))
+    slipped = slipped_decimal(y, predicted, misfits.u * (predicted if log else 1), misfits.size > 1)
     slips |= dict.fromkeys(rows[slipped].tolist(), DECIMAL)
     rows, y, offsets = rows[~slipped], y[~slipped], offsets[~slipped]
     far = misfits.candidates[~slipped] & beyond_any_mode(offsets)
 
     inputs, lots = study.inputs[rows], study.dataset.groups
     encoder = fit_encoder(inputs, far.astype(float))
-    x, piles = encoder.encode(inputs), find_piles(y[~far])
-    if piles != (None, None):
+    x, piles = encoder.encode(inputs), _piles(y, far)
+    if censored_side(y[~far], piles).any():
         y[~far] = imputed(rough, inputs[~far], x[~far], y[~far], piles, log, seed)
     groups = find_groups(None if lots is None else lots[rows], inputs.numbers, study.dataset.schema.time is not None)
-    return Screened(rows, inputs, encoder, x, y, offsets * far, groups, copied_rows, slips, piles)
+    return Screened(
+        rows,
+        inputs,
+        encoder,
+        x,
+        y,
+        offsets * far,
+        groups,
+        copied_rows,
+        _is_forward(study, y, groups),
+        slips,
+        piles,
+        second_mode(offsets[~far]),
+    )
+
+
+def _piles(y: Floats, far: Mask) -> Piles:
+    """Far values can be piled too, and their true size is then unknown."""
+    low, high = (
+        near if near is not None else any_ for near, any_ in zip(find_piles(y[~far]), find_piles(y), strict=True)
+    )
+    return low, high
+
+
+def _is_forward(study: Study, y: Floats, groups: Indices | None) -> bool:
+    """Lots make neighbouring rows alike, which is no reason to give up the older ones for validation."""
+    by_likeness = study.plan.data.validation == "auto" and study.dataset.schema.time is None
+    return study.scheme.kind == "forward" and not (
+        by_likeness and groups is not None and only_groups_are_alike(y, groups)
+    )
 
 
 def without_copies(study: Study, rows: Indices) -> tuple[Indices, Indices, Encoder, Floats]:

@@ -20,9 +20,12 @@ def declared_slips(study: Study, rows: Indices) -> dict[int, str]:
     return found | {row: NAMED for row in rows.tolist() if study.dataset.part_ids[row] in named}
 
 
-def slipped_decimal(y: Floats, predicted: Floats, u: Floats) -> Mask:
-    """Which values agree with their prediction, within 4 u, once the decimal point is moved."""
+def slipped_decimal(y: Floats, predicted: Floats, u: Floats, far: Mask) -> Mask:
+    """Which far values agree with their prediction, within 4 u, once the decimal point is moved."""
     moved = y[:, None] * 10.0 ** np.array([-3, -2, -1, 1, 2, 3])
-    window = np.minimum(4 * u, _WIDEST_WINDOW * np.abs(predicted))
-    slipped: Mask = (np.abs(moved - predicted[:, None]).min(axis=1) <= window) & (2 * u <= window)
+    window, apart = np.minimum(4 * u, _WIDEST_WINDOW * np.abs(predicted)), np.abs(moved - predicted[:, None])
+    exact = (apart <= window[:, None]) & (2 * u <= window)[:, None] & far[:, None]
+    # Beside far values that are only about that much off, these are as likely to be real.
+    roughly = (apart <= np.abs(predicted[:, None]) / 2) & ~exact & far[:, None]
+    slipped: Mask = (exact & ~roughly.any(axis=0)).any(axis=1)
     return slipped

@@ -20,7 +20,7 @@ SIGNIFICANCE = 0.05
 ESCAPES_SIGNIFICANCE = 0.01
 """Lower, as one escape among a few hundred parts that were all but sure to conform happens by chance."""
 FEWEST_NEW_ESCAPES = 4
-MOST_CENSORED = 0.6
+FEWEST_UNCENSORED = 20
 
 
 @dataclass(frozen=True)
@@ -55,12 +55,14 @@ def beats_the_mean(case: Case) -> Iterator[str]:
     predictions, kept = case.scored.predictions, ~case.scored.predictions.far
     own, plain = ((predictions.y - guess)[kept] for guess in (predictions.value, predictions.mean))
     gain, groups = plain**2 - own**2, case.scored.jury.groups_of(kept)
-    member = np.arange(len(gain)) if groups is None else np.unique(groups, return_inverse=True)[1]
-    deviations = np.bincount(member, gain - gain.mean())
-    freedom = len(deviations) - 1
-    error = np.sqrt(deviations @ deviations * len(deviations) / max(freedom, 1)) / len(gain)
-    if not gain.mean() > student.isf(SIGNIFICANCE, freedom) * error:
-        few = f" {len(deviations)} lots or settings may be too few to show it." * (freedom < 10 and groups is not None)
+    if groups is not None:
+        # Relative to its errors, or among few lots one with large errors would drown what the others agree on.
+        member = np.unique(groups, return_inverse=True)[1]
+        errors = np.bincount(member, plain**2 + own**2) / np.bincount(member)
+        gain = np.bincount(member, gain) / np.bincount(member) / (errors + np.median(errors))
+    freedom = len(gain) - 1
+    if not (freedom and gain.mean() > student.isf(SIGNIFICANCE, freedom) * gain.std(ddof=1) / np.sqrt(len(gain))):
+        few = f" {len(gain)} lots or settings may be too few to show it." * (freedom < 10 and groups is not None)
         yield (
             f"It is not clearly better than predicting the mean: its error is {_rms(own):.3g}, and the mean's is "
             f"{_rms(plain):.3g}. The inputs may not hold what decides this measurand, or the process changed.{few}"
@@ -73,7 +75,7 @@ def escapes_as_stated(case: Case) -> Iterator[str]:
         return
     fold = case.scored.predictions.fold
     whole, newest = Escapes.of(case.scored, case.channel), Escapes.of(case.scored, case.channel, fold == fold.max())
-    is_new = case.study.scheme.kind == "forward" and newest.events >= FEWEST_NEW_ESCAPES
+    is_new = case.scored.predictions.screened.forward and newest.events >= FEWEST_NEW_ESCAPES
     for found, which in ((whole, ""), *[(newest, "newest ")] * is_new):
         if found.chance < ESCAPES_SIGNIFICANCE:
             yield (
@@ -103,7 +105,7 @@ def limits_are_readable(case: Case) -> Iterator[str]:
                 f"limit {limit:.10g} is not inside what the gauge reads, so a bad part looks like a good one. Measure "
                 f"with a range that includes it; or, if no part can be beyond that limit, set {name}_bound."
             )
-    if np.mean(side != 0) > MOST_CENSORED:
+    if side.any() and np.sum(side == 0) < FEWEST_UNCENSORED:
         yield (
             f"{100 * np.mean(side != 0):.0f} % of the values are piled at an extreme, as by a saturated gauge or a "
             "detection limit. That leaves too little to learn from."

@@ -51,14 +51,16 @@ def validate(
     """
     candidates, seed, count = propose(screened.x, study.plan.model), study.plan.model.seed, len(screened.rows)
     some = np.linspace(0, count - 1, min(count, MAX_VALIDATED)).round().astype(int)
-    folds = cut(study.scheme.kind == "forward", len(some), screened.groups_of(some), rng)
+    folds = cut(screened.forward, len(some), screened.groups_of(some), rng)
     kind = "forward" if folds.forward else "random" if screened.groups is None else "grouped"
     study.progress(
         f"validating {len(candidates)} candidate{'s' * (len(candidates) > 1)}, {kind} in {len(folds.held_out())} folds"
     )
 
     def fit(candidate: Candidate, rows: Indices) -> Regression[Pilot]:
-        return fit_pilot(candidate, screened.inputs[rows], screened.y[rows], rules.log, seed)
+        return fit_pilot(
+            candidate, screened.inputs[rows], screened.y[rows], rules.log, seed, even_noise=screened.second_mode > 0
+        )
 
     def predict(candidate: Candidate, held: int) -> Floats:
         training = some[folds.training(held) & ~screened.far[some]]
