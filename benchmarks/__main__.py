@@ -11,6 +11,7 @@ import gumflow  # noqa: F401 - switches telemetry off
 NAMES = (
     "accuracy",
     "risk",
+    "feedback",
     "methods",
     "speed",
     "scaling",

@@ -1,4 +1,4 @@
-"""Gas turbine NOX: trained on 2011 to 2013, then replayed on 2014 and 2015 with one part in twenty inspected."""
+"""Two real processes that drift, trained on their first rows and replayed on the rest with a few values fed back."""
 
 import json
 import os
@@ -10,24 +10,33 @@ from benchmarks.cases import DATA
 from benchmarks.figures import print_table
 from benchmarks.plant import GUMFLOW
 
-TRAINED_PARTS = 22_191
+CASES = {
+    "debutanizer": ("y", [], 1000, 10),
+    "gas-turbine": ("NOX", ["CO", "year"], 22_191, 20),  # 2011 to 2013
+}
+"""The measurand, what is no input, the rows that are trained on, and every how many are fed back."""
 
 
-def main():
+def main(names=CASES):
+    for name in names:
+        print_table([name, "Value"], replayed(name, *CASES[name]).items())
+
+
+def replayed(name, measurand, ignored, trained, every):
     with tempfile.TemporaryDirectory() as folder:
-        data = {"sources": [{"path": str(next((DATA / "gas-turbine").glob("*.csv")))}], "ignore": ["CO", "year"]}
+        data = {"sources": [{"path": str(next((DATA / name).glob("*.csv")))}], "ignore": ignored}
         Path(folder, "plan.yaml").write_text(
-            json.dumps({"name": "nox", "data": data, "measurands": [{"column": "NOX"}]})
+            json.dumps({"name": name, "data": data, "measurands": [{"column": measurand}]})
         )
         arguments = [
             "replay",
             "plan.yaml",
-            f"--train-parts={TRAINED_PARTS}",
-            "--inspect-every=20",
+            f"--train-parts={trained}",
+            f"--inspect-every={every}",
             "-o",
             "r.csv",
             "--json",
         ]
         environment = os.environ | {"GUMFLOW_STORE": folder}
         ran = subprocess.run([*GUMFLOW, *arguments], cwd=folder, env=environment, stdout=subprocess.PIPE, check=True)
-    print_table(["Figure", "Value"], json.loads(ran.stdout)["measurands"]["NOX"].items())
+    return json.loads(ran.stdout)["measurands"][measurand]

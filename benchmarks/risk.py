@@ -1,25 +1,14 @@
 """The stated risk beside the true one, on simulated lines: 20 seeds each, pooled over the released models."""
 
-import tempfile
-from pathlib import Path
-
 import numpy as np
 import pandas as pd
 
 from benchmarks.figures import print_table
-from gumflow.dataset.dataset import load_dataset
-from gumflow.dataset.parts import parts_from_frame
-from gumflow.dataset.scheme import choose_scheme
-from gumflow.inference.assembly import assemble
-from gumflow.inference.propagation import propagate
-from gumflow.inference.study import Study
-from gumflow.instrument.instrument import Instrument
-from gumflow.plan import Plan
+from benchmarks.lines import fitted, loaded
 from gumflow.revision import REVISION
 from gumflow.simulation.troubles import TROUBLES, features
 
 SEEDS = range(20)
-QUICK = {"method": "advi", "steps": 600, "draws": 200}
 HEADER = [
     "Line",
     "Released",
@@ -42,18 +31,8 @@ def main():
 
 def measured(table, new, measurands, family="linear", data=None, revision=REVISION):
     """The results of the new parts, or None if the model is refused."""
-    with tempfile.TemporaryDirectory() as folder:
-        table.to_parquet(path := Path(folder, "parts.parquet"))
-        data = {"sources": [{"path": path}]} | (data or {})
-        plan = Plan(name="line", data=data, measurands=measurands, model=QUICK | {"family": family})
-        dataset = load_dataset(plan)
-    studies = [Study(dataset, plan, one, choose_scheme(dataset, plan), lambda text: None) for one in plan.measurands]
-    found = assemble([propagate(study, revision) for study in studies], studies[0].inputs)
-    channels = tuple(one.channel for one in found.measurands)
-    if any(channel.refusals for channel in channels):
-        return None
-    instrument = Instrument("line", 1, dataset.schema, channels, dependence=found.dependence)
-    return instrument.measure(parts_from_frame(new, dataset.schema))
+    model = fitted(*loaded(table, measurands, data, {"family": family}), revision)
+    return model.measure(new) if model.released else None
 
 
 def pooled(name, trouble, seeds, revision=REVISION):

@@ -32,7 +32,12 @@ class Replay:
 
 @flow(name="replay", persist_result=False, on_failure=[report_failure], on_crashed=[report_failure])
 def replay(
-    plan: Path, train_parts: int, output: Path, inspect_every: int | None = None, overrides: list[str] | None = None
+    plan: Path,
+    train_parts: int,
+    output: Path,
+    inspect_every: int | None = None,
+    overrides: list[str] | None = None,
+    retrain_every: int | None = None,
 ) -> Replay:
     """Train on the first parts, and run the rest in order as if they were being produced.
 
@@ -42,6 +47,7 @@ def replay(
         output: Where to write the results.
         inspect_every: Reveal exactly every so-manyth physical value, instead of those that the model asks for.
         overrides: Plan keys to change for this run.
+        retrain_every: Retrain after every so many parts, and promote as `retrain` would.
     """
     check_output(output)
     declared, store = load_plan(plan, overrides or []), open_store(create=True)
@@ -60,6 +66,7 @@ def replay(
             )
     early = Formulation(declared, first_parts(whole.dataset, train_parts), whole.validation, whole.references)
     with documented(store, declared.name, "replay", {}) as run:
-        replayed = run_history(run, whole, propagate(early), train_parts, inspect_every)
+        propagation = propagate(early, feedback_share=1 / inspect_every if inspect_every else None)
+        replayed = run_history(run, whole, propagation, train_parts, inspect_every, retrain_every)
     write_table(replayed.table, output)
     return Replay(declared.name, replayed.measurands, replayed.sentences, run.run_id, replayed.whole_part)

@@ -5,12 +5,13 @@ import pandas as pd
 from prefect import task
 from prefect.cache_policies import NO_CACHE
 
-from gumflow.audit import snapshot
+from gumflow.audit import results, snapshot
 from gumflow.dataset.dataset import Dataset
 from gumflow.instrument.channel import Channel
 from gumflow.instrument.inputs import Inputs
 from gumflow.line.model import Loaded
-from gumflow.monitoring.challenge import FEWEST_PARTS, duel
+from gumflow.line.readings import recorded_parts
+from gumflow.monitoring.challenge import FEWEST_PARTS, RECENT_PARTS, acceptance_loss, duel
 from gumflow.reports.summary import MeasurandSummary
 from gumflow.tasks.documentation import Documentation
 from gumflow.tasks.formulation import Formulation
@@ -21,8 +22,8 @@ from gumflow.tasks.measurand import folder_names
 def challenge(champion: Loaded, formulation: Formulation, documentation: Documentation) -> tuple[bool, list[str]]:
     """Whether the challenger is shown not to be worse in any measurand, and why.
 
-    It is judged by its validation folds, which were fitted before its final fit and without the parts that
-    they predict. The champion is judged on parts that are new to it, or else by its own validation folds.
+    It is judged by its validation, as it would have served. The champion is judged by the results that it did serve,
+    feedback included; or else on parts that are new to it, or by its own validation.
     """
     with champion.files(snapshot.PLAN, "formulation", "validation") as folder:
         plan, old, _ = snapshot.read_snapshot(folder)
@@ -30,13 +31,29 @@ def challenge(champion: Loaded, formulation: Formulation, documentation: Documen
             m.column: pd.read_parquet(folder / f"validation/{name}/predictions.parquet")
             for m, name in zip(plan.measurands, folder_names(plan), strict=True)
         }
+    instrument, standing = champion.instrument, champion.standing()
+    with champion.ledger.reading() as pages:
+        recorded = recorded_parts(pages, instrument.name, instrument.schema.part_id is not None)[0]
+        recent = results.recent_parts(pages, instrument.label, RECENT_PARTS)
+    recorded = recorded[recorded.model == instrument.label].rename(columns={"value": "physical", "served": "value"})
     challengers = {summary.measurand.column: summary for summary in documentation.summary.measurands}
     verdicts = [
-        _compare(champion, channel, old, validated[name], formulation.dataset, challengers[name])
+        _compare(
+            champion,
+            channel,
+            old,
+            validated[name],
+            recorded[recorded.measurand == name],
+            formulation.dataset,
+            challengers[name],
+        )
         if (name := channel.measurand.column) in challengers
         else (False, f"{name}: the challenger does not measure it.")
         for channel in champion.instrument.channels
     ]
+    challenger = Loaded(f"{instrument.name}/{documentation.summary.version}").instrument
+    if recent and (loss := acceptance_loss(instrument, standing.states, standing.measured, challenger, recent)):
+        verdicts.append((False, loss))
     return all(fine for fine, _ in verdicts), [words for _, words in verdicts]
 
 
@@ -45,6 +62,7 @@ def _compare(
     channel: Channel,
     old: Dataset,
     validated: pd.DataFrame,
+    served: pd.DataFrame,
     new: Dataset,
     challenger: MeasurandSummary,
 ) -> tuple[bool, str]:
@@ -58,7 +76,10 @@ def _compare(
         else table.physical.isin(old.measurands[name])
     )
     fresh, which = table[~known], "that are new to the champion"
-    if len(fresh) >= FEWEST_PARTS and all(column in new.schema.inputs for column in schema.inputs):
+    both = table.merge(served, on=["part_id", "physical"], suffixes=("", "_champion"))
+    if len(both) >= FEWEST_PARTS:
+        which = "as the champion served them"
+    elif len(fresh) >= FEWEST_PARTS and all(column in new.schema.inputs for column in schema.inputs):
         moments = channel.moments(Inputs.of(new.inputs.iloc[fresh.row][schema.input_index], schema))
         both = fresh.assign(value_champion=moments.mean, u_champion=channel.scale * np.sqrt(moments.variance))
     else:
@@ -73,7 +94,4 @@ def _compare(
         )
     y, *columns = (both[key].to_numpy() for key in ("physical", "value_champion", "u_champion", "value", "u"))
     result = duel(y, (columns[0], columns[1]), (columns[2], columns[3]))
-    return not result.worse, (
-        f"{name}: the challenger is {'worse' if result.worse else 'not worse'}. On {result.parts:,} parts {which}, "
-        f"its CRPS is {result.challenger:.3g}, and the champion's {result.champion:.3g}."
-    )
+    return not result.worse, result.words(name, which)

@@ -1,6 +1,7 @@
 """Stage 1, formulation: define the measurands and validate the database."""
 
-from dataclasses import asdict
+import json
+from dataclasses import asdict, replace
 
 import pandas as pd
 from prefect import task
@@ -11,6 +12,7 @@ from gumflow.audit.snapshot import References
 from gumflow.budgeting.reference import gauge_uncertainty
 from gumflow.dataset.dataset import Dataset, load_dataset
 from gumflow.dataset.extension import new_in_ledger, with_recorded
+from gumflow.dataset.lag_search import find_lags
 from gumflow.expectations.validation import Validation, validate
 from gumflow.line import readings
 from gumflow.plan import Plan
@@ -40,6 +42,11 @@ def formulate(plan: Plan, ledger: Ledger | None = None) -> Formulation:
     dataset, recorded = load_dataset(plan), None
     announce(f"checking {len(dataset.parts):,} parts with {len(dataset.schema.inputs):,} inputs")
     validation = validate(dataset, plan)
+    if validation.passed and (lags := find_lags(dataset)):
+        wanted = {name: sorted({*plan.data.lags.get(name, ()), *lags.get(name, ())}) for name in plan.data.lags | lags}
+        keys = json.dumps(wanted, ensure_ascii=False)
+        note = f"The inputs of earlier parts predict better in validation. Try data.lags: {keys}."
+        dataset = replace(dataset, notes=[*dataset.notes, note])
     if ledger and validation.passed:
         with ledger.reading() as pages:
             values, inputs = readings.recorded_parts(pages, plan.name, dataset.schema.part_id is not None)

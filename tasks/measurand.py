@@ -87,7 +87,7 @@ def document_measurand(
 
 
 def _summarise(dataset: Dataset, fitted: "Propagated", reference: dict[str, Any]) -> MeasurandSummary:
-    ids, scored = np.array(dataset.part_ids, object), fitted.validated.chosen.scored
+    ids, scored = np.array(dataset.part_ids, object), fitted.validated.as_used.scored
     y = dataset.measurands[fitted.channel.measurand.column]
     validation = {
         "part_id": ids[fitted.validated.rows],

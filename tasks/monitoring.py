@@ -2,6 +2,7 @@
 
 import json
 from dataclasses import asdict, dataclass
+from pathlib import Path
 from typing import Any
 
 import pandas as pd
@@ -11,17 +12,19 @@ from prefect.cache_policies import NO_CACHE
 from gumflow.audit import results, snapshot
 from gumflow.audit.recording import Recording
 from gumflow.files.writing import write_table
-from gumflow.instrument.channel import Channel
 from gumflow.line import states
+from gumflow.line.containment import COLUMNS, accepted_since, probably_since
 from gumflow.line.model import Loaded
 from gumflow.line.readings import refresh
 from gumflow.monitoring import verdict
-from gumflow.monitoring.drift import FEWEST_PARTS, compare_inputs
-from gumflow.monitoring.feedback import Reading, State, follow
+from gumflow.monitoring.feedback import State
+from gumflow.monitoring.inputs import FEWEST_PARTS, Change, compare_inputs
 from gumflow.monitoring.sequential import HORIZON, threshold
 from gumflow.reports import charts
 from gumflow.tasks.notes import write_note
 
+_CHARTED = 2000
+_CONTAINMENT = "containment.csv"
 _HEADINGS = {
     "valid": "The model is valid",
     "warning": "The model serves, with a warning",
@@ -40,58 +43,39 @@ class Monitoring:
     measurands: dict[str, dict[str, Any]]
     """The correction of an average next part, and the coverage of audited and of doubtful parts."""
     run_id: str
+    to_contain: int = 0
+    """How many parts an invalid model accepted since the change probably began."""
 
 
 @task(name="Monitoring", cache_policy=NO_CACHE, persist_result=False)
-def watch(run: Recording, loaded: Loaded) -> Monitoring:
-    instrument, settings = loaded.instrument, loaded.instrument.monitoring
+def watch(run: Recording, loaded: Loaded, contain: Path | None) -> Monitoring:
+    instrument = loaded.instrument
     with loaded.ledger.writing() as pages:
-        standing = refresh(pages, instrument)
+        latest, measured = refresh(pages, instrument), states.standing(pages, instrument).measured
     with loaded.ledger.reading() as pages:
-        batches = results.recent_batches(pages, instrument.label, settings.recent_parts)
-        readings, events = (states.read_readings(pages, instrument.label), states.read_events(pages, instrument.label))
-
-    changes, recent, unfamiliar = [], pd.DataFrame(), 0.0
-    if batches:
-        recent = pd.concat([batch.parts.inputs for batch in batches]).tail(settings.recent_parts)
-        unfamiliar = (
-            1
-            - pd.concat([batch.results.in_domain for batch in batches])
-            .tail(len(recent) * len(instrument.channels))
-            .mean()
+        batches = results.recent_batches(pages, instrument.label, instrument.monitoring.recent_parts)
+        steps, since = (
+            states.recent_steps(pages, instrument.label, _CHARTED * len(latest)),
+            probably_since(latest.values()),
         )
-    if len(recent) >= FEWEST_PARTS:
-        with loaded.files(snapshot.STATISTICS) as folder:
-            changes = compare_inputs(json.loads((folder / snapshot.STATISTICS).read_bytes()), recent)
-    findings, figures, measurands = verdict.on_inputs(changes, len(recent), unfamiliar), {}, {}
+        suspects = None if since is None else accepted_since(pages, instrument.label, since)
 
-    for number, channel in enumerate(instrument.channels, 1):
-        name = channel.measurand.column
-        own, state = sorted(readings[name].values(), key=lambda r: r.position), standing.states.get(name)
-        since = [reading for reading in own if reading.position >= max(events, default=0)]
-        findings += verdict.on_residuals(state or State.fresh(channel), since, settings.false_alarm)
-        measurands[name] = (state.summary(standing.measured) if state else {}) | _coverages(since)
-        history = _history(channel, own, events, settings.false_alarm)
-        if len(history):
-            write_table(history, run.path(f"readings-{number}.csv"))
-            images = charts.control_charts(history, threshold(settings.false_alarm), events)
-            figures[f"{name}: errors before correction. The band is ±2 u; values beyond ±12 are drawn at the edge."] = (
-                images["residuals"]
-            )
-            figures[
-                f"{name}: sequential tests on audited parts. A stable process raises an alarm within {HORIZON} of them "
-                f"with a probability of at most {100 * settings.false_alarm:g} %."
-            ] = images["sums"]
-        run.log(
-            metrics={
-                f"{number}/{key}" if len(instrument.channels) > 1 else key: value
-                for key, value in measurands[name].items()
-            }
-        )
+    changes, findings = _on_inputs(loaded, batches)
+    measurands, figures = {}, dict[str, bytes]()
+    for number, (name, state) in enumerate(latest.items(), 1):
+        findings += verdict.on_readings(state, measured)
+        measurands[name] = state.summary(measured) | _counts(state)
+        figures |= _charts(run, number, state, steps[steps.measurand == name])
+        prefix = f"{number}/" if len(latest) > 1 else ""
+        run.log(metrics={prefix + key: value for key, value in measurands[name].items()})
     if changes:
-        figures["Recent inputs against training. Red ones moved: by enough to matter, and significantly."] = (
-            charts.input_changes(changes)
-        )
+        caption = "Recent inputs against training. Red ones moved: by enough to matter, and significantly."
+        figures[caption] = charts.input_changes(changes)
+    if suspects is not None:
+        write_table(suspects, run.path(_CONTAINMENT))
+        findings.append(verdict.Finding("invalid", _to_contain(suspects, contain)))
+    if contain:
+        write_table(pd.DataFrame(columns=COLUMNS, dtype="str") if suspects is None else suspects, contain)
 
     ranked = sorted(findings, key=lambda finding: -verdict.VERDICTS.index(finding.verdict))
     found = Monitoring(
@@ -102,9 +86,9 @@ def watch(run: Recording, loaded: Loaded) -> Monitoring:
         [change.input for change in changes if change.moved],
         measurands,
         run.run_id,
+        0 if suspects is None else len(suspects),
     )
     run.write_json("monitoring.json", asdict(found) | {"inputs": [asdict(change) for change in changes]})
-    tables = {f"State of {name}": figures_of for name, figures_of in measurands.items()}
     write_note(
         run,
         f"{instrument.label} monitored",
@@ -113,27 +97,70 @@ def watch(run: Recording, loaded: Loaded) -> Monitoring:
         found.reasons,
         bad=found.verdict == "invalid",
         figures=figures,
-        tables=tables,
+        tables={f"State of {name}": own for name, own in measurands.items()},
     )
     return found
 
 
-def _coverages(readings: list[Reading]) -> dict[str, float]:
-    """Of the intervals as they were given. Doubtful parts are no fair sample, so they stand apart."""
-    found: dict[str, float] = {}
-    for kind, unbiased in (("audited", True), ("doubtful", False)):
-        held = [reading.held for reading in readings if reading.unbiased == unbiased]
-        found |= {kind: len(held)} | ({f"coverage_of_{kind}": sum(held) / len(held)} if held else {})
+def _on_inputs(loaded: Loaded, batches: list[results.Batch]) -> tuple[list[Change], list[verdict.Finding]]:
+    if not batches:
+        return [], verdict.on_inputs([], 0, 0.0)
+    recent, changes = (
+        pd.concat([batch.parts.inputs for batch in batches]).tail(loaded.instrument.monitoring.recent_parts),
+        [],
+    )
+    familiar = pd.concat([batch.results.in_domain for batch in batches]).tail(len(recent) * batches[0].each)
+    if len(recent) >= FEWEST_PARTS:
+        with loaded.files(snapshot.STATISTICS) as folder:
+            changes = compare_inputs(json.loads((folder / snapshot.STATISTICS).read_bytes()), recent)
+    return changes, verdict.on_inputs(changes, len(recent), 1 - familiar.mean())
+
+
+def _counts(state: State) -> dict[str, float]:
+    """Coverages are of the intervals as they were given. Doubtful parts are no fair sample, so they stand apart."""
+    tally, promise = state.tally, state.promise
+    found: dict[str, float] = {"unasked": tally.unasked, "escapes": promise.escapes + tally.unasked_escapes}
+    for kind, parts, held in (
+        ("audited", tally.audited, tally.audited_held),
+        ("doubtful", tally.doubtful, tally.doubtful_held),
+    ):
+        found |= {kind: parts} | ({f"coverage_of_{kind}": held / parts} if parts else {})
+    if promise.accepted:
+        found |= {
+            "audited_accepted": promise.accepted,
+            "audited_escapes": promise.escapes,
+            "escape_rate": promise.expected / promise.accepted,
+            "escape_rate_high": promise.upper_bound(),
+        }
     return found
 
 
-def _history(channel: Channel, readings: list[Reading], events: list[int], false_alarm: float) -> pd.DataFrame:
-    rows = []
-    for step, state in follow(channel, readings, events, false_alarm):
-        if isinstance(step, Reading):
-            error, u = state.error_of(step)
-            known = {key: getattr(step, key) for key in ("part_id", "position", "physical", "value", "u", "unbiased")}
-            sums = {key: getattr(state.tests, key) for key in ("upward", "downward", "missing")}
-            level = state.summary(step.position)["bias_correction"] / channel.typical_u
-            rows.append(known | {"residual": error / u, "level": level} | sums)
-    return pd.DataFrame(rows)
+def _charts(run: Recording, number: int, state: State, steps: pd.DataFrame) -> dict[str, bytes]:
+    name, history = (
+        state.channel.measurand.column,
+        steps[steps.event.isna()].astype(dict.fromkeys(("fair", "asked"), bool)),
+    )
+    if history.empty:
+        return {}
+    shown = history.drop(columns=["measurand", "event", "age", "features", "groups"]).rename(
+        columns={"fair": "unbiased"}
+    )
+    write_table(shown, run.path(f"readings-{number}.csv"))
+    images = charts.control_charts(shown, threshold(state.test_rate), steps.position[steps.event.notna()].tolist())
+    return {
+        f"{name}: errors before correction. The band is ±2 u; values beyond ±12 are drawn at the edge.": images[
+            "residuals"
+        ],
+        f"{name}: sequential tests. A stable process raises an alarm within {HORIZON} audited parts "
+        f"with a probability of at most {100 * state.false_alarm:g} %.": images["sums"],
+    }
+
+
+def _to_contain(suspects: pd.DataFrame, file: Path | None) -> str:
+    if suspects.empty:
+        return "No part was accepted since the change probably began."
+    where = f"in {file}" if file else f"in the run's {_CONTAINMENT}; --contain FILE writes them out"
+    return (
+        f"Contain the {len(suspects):,} parts that were accepted since the change probably began, from "
+        f"{suspects.part_id.iloc[0]} to {suspects.part_id.iloc[-1]}. They are listed {where}."
+    )

@@ -43,7 +43,8 @@ def propagated(formulation: Formulation) -> Propagation:
 
 
 @task(name="Propagation", cache_policy=NO_CACHE, persist_result=False)
-def propagate(formulation: Formulation, revision: int = REVISION) -> Propagation:
+def propagate(formulation: Formulation, revision: int = REVISION, feedback_share: float | None = None) -> Propagation:
+    """`feedback_share` is that of the parts which will be measured physically, if not the plan's audit share."""
     if "pymc" not in sys.modules:
         announcer("Propagation")("loading PyMC")
     from gumflow.inference import assembly, propagation  # PyMC is slow to import, and rejected data never needs it
@@ -53,6 +54,8 @@ def propagate(formulation: Formulation, revision: int = REVISION) -> Propagation
     for measurand in plan.measurands:
         stage = f"Propagation of {measurand.column[:30]}" if len(plan.measurands) > 1 else "Propagation"
         gauge = formulation.references.get(measurand.column, {"u_systematic": 0.0, "u": 0.0})
-        study = Study(dataset, plan, measurand, scheme, announcer(stage), gauge["u_systematic"], gauge["u"])
+        study = Study(
+            dataset, plan, measurand, scheme, announcer(stage), gauge["u_systematic"], gauge["u"], feedback_share
+        )
         fitted.append(propagation.propagate(study, revision))
     return Propagation(scheme, assembly.assemble(fitted, study.inputs), revision)

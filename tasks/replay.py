@@ -1,5 +1,6 @@
 """The task that replays history through a model, and documents what it would have achieved."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -9,16 +10,20 @@ from prefect.cache_policies import NO_CACHE
 
 from gumflow.audit import snapshot
 from gumflow.audit.recording import Recording
+from gumflow.dataset.extension import as_revealed
 from gumflow.dataset.parts import Parts
 from gumflow.files.writing import write_table
 from gumflow.gum.rounding import rate
+from gumflow.instrument.instrument import Instrument
+from gumflow.monitoring.feedback import State
+from gumflow.monitoring.policy import objection
 from gumflow.monitoring.replay import assess, assess_whole_parts, replay
 from gumflow.reports.charts import replay_charts
 from gumflow.reports.summary import percent
 from gumflow.tasks.context import announcer
 from gumflow.tasks.formulation import Formulation
 from gumflow.tasks.notes import write_note
-from gumflow.tasks.propagation import Propagation
+from gumflow.tasks.propagation import Propagation, propagate
 
 _STRATEGIES = {
     "virtual": "virtual measurement, with any unmeasured `inspect` part decided by its value,",
@@ -38,9 +43,35 @@ class Replayed:
         self.table, self.measurands, self.whole_part, self.sentences = table, measurands, whole_part, sentences
 
 
+class _Retrainer:
+    """Trains on what the replay has revealed so far, and tells what came of each challenger."""
+
+    def __init__(self, whole: Formulation, trained: int, parts: Parts, every: int | None) -> None:
+        self.whole, self.trained, self.parts, self.share = whole, trained, parts, 1 / every if every else None
+        self.sentences: list[str] = []
+
+    def __call__(self, champion: Instrument, states: Mapping[str, State], served: pd.DataFrame) -> Instrument | None:
+        revealed, whole = served.inspected.to_numpy().reshape(-1, len(champion.channels)), self.whole
+        known = Formulation(
+            whole.plan, as_revealed(whole.dataset, self.trained, revealed), whole.validation, whole.references
+        )
+        found = propagate(known, feedback_share=self.share)
+        challenger = found.instrument(known, len(self.sentences) + 1)
+        validated = {one.channel.measurand.column: one.validated.results(self.trained) for one in found.measurands}
+        why = objection(champion, states, served, self.parts[: len(revealed)], challenger, validated)
+        outcome = f"the champion stays. {why}" if why else f"{challenger.label} takes over."
+        self.sentences.append(f"Retraining after {len(revealed):,} parts: {outcome}")
+        return None if why else challenger
+
+
 @task(name="Replay", cache_policy=NO_CACHE, persist_result=False)
 def run_history(
-    run: Recording, whole: Formulation, propagation: Propagation, trained: int, every: int | None
+    run: Recording,
+    whole: Formulation,
+    propagation: Propagation,
+    trained: int,
+    every: int | None,
+    retrain_every: int | None,
 ) -> Replayed:
     plan, dataset = whole.plan, whole.dataset
     instrument = propagation.instrument(whole, 0)  # version 0 is in no registry
@@ -49,9 +80,16 @@ def run_history(
         dataset.inputs.iloc[trained:],
         {},
         named=dataset.schema.part_id is not None,
+        times=dataset.history.time.to_numpy()[trained:],
     )
+    retrainer = _Retrainer(whole, trained, parts, every)
     table = replay(
-        instrument, parts, {name: y[trained:] for name, y in dataset.measurands.items()}, every, announcer("Replay")
+        instrument,
+        parts,
+        {name: y[trained:] for name, y in dataset.measurands.items()},
+        every,
+        announcer("Replay"),
+        (retrain_every, retrainer) if retrain_every else None,
     )
 
     measurands, sentences = {}, []
@@ -70,10 +108,18 @@ def run_history(
         run.log(metrics={prefix + key: value for key, value in found.items() if isinstance(value, int | float)})
     whole_part = assess_whole_parts(instrument, table)
     sentences += _of_whole_parts(whole_part) if whole_part else []
+    sentences += retrainer.sentences
     snapshot.write_snapshot(run, plan, dataset, whole.references)
     write_table(table, run.path("results.parquet"))
     run.write_json("replay.json", measurands)
-    run.log({"dataset_sha256": dataset.sha256, "train_parts": trained, "inspect_every": every})
+    run.log(
+        {
+            "dataset_sha256": dataset.sha256,
+            "train_parts": trained,
+            "inspect_every": every,
+            "retrain_every": retrain_every,
+        }
+    )
     heading = f"Trained on the first {trained:,} parts, and run on the next {len(parts.ids):,}"
     write_note(
         run,

@@ -46,7 +46,7 @@ def test_a_linear_fit_agrees_with_the_flat_prior_posterior_predictive(fit):
     assert np.max(np.abs(found.value - at @ weights) / np.sqrt(epistemic)) < 0.5
     assert np.median(found.u_epistemic / np.sqrt(epistemic)) == pytest.approx(1, abs=0.06)
     assert np.median(found.u_aleatoric) == pytest.approx(np.sqrt(squares / 397), rel=0.03)
-    assert set(found.scale) == {1}
+    assert found.scale.tolist() == pytest.approx([1] * len(new))
 
 
 @pytest.mark.parametrize("method", ["nuts", "advi", "fullrank_advi"])

@@ -43,13 +43,9 @@ def test_the_columns_are_those_of_the_contract(results):
         "decision", "in_domain", "reason", "p_conform_part", "part_decision",
     ]  # fmt: skip
     assert results.part_id.tolist() == NEW.process.serial.tolist()
-    assert results.iloc[0][["measurand", "unit", "model", "u_drift", "bias_correction"]].tolist() == [
-        "y",
-        "mm",
-        "test/1",
-        0,
-        0,
-    ]
+    assert results.iloc[0][["measurand", "unit", "model"]].tolist() == ["y", "mm", "test/1"]
+    assert 0 < results.u_drift[0] < 0.1 * results.u[0]
+    assert abs(results.bias_correction[0]) < 0.001 * results.u[0]
 
 
 def test_the_aleatoric_term_is_the_true_noise(results):
@@ -105,7 +101,7 @@ def test_u_interval_cdf_and_conformance_come_from_one_distribution(line, conform
     fitted = changed(line, u_reference=u_reference, **({} if conformal else {"calibration": None}))
     parts = NEW.process.iloc[np.argsort(-NEW.true_mean)[[5, 300, 900]]]
     found, cdf = fitted.measure(parts), fitted.cdf(parts)
-    variance = found.scale**2 * (found.u_aleatoric**2 + found.u_epistemic**2) + found.u_reference**2
+    variance = found.scale**2 * (found.u_aleatoric**2 + found.u_epistemic**2) + found.u_drift**2 + found.u_reference**2
     assert found.u.tolist() == pytest.approx(np.sqrt(variance).tolist())
     assert found.expanded_u.tolist() == pytest.approx((found.k * found.u).tolist())
     for row in found.itertuples():

@@ -49,4 +49,5 @@ def test_the_plans_escape_rate_holds_for_whole_parts_and_a_part_is_the_same_in_a
     results = fitted.measure(new)
     accepted = results[results.part_decision == "accept"]
     assert 0.0003 < 1 - accepted.p_conform_part.mean() <= 0.001
-    assert fitted.measure(new[7:8]).p_conform_part[0] == pytest.approx(results.p_conform_part[21], abs=1e-9)
+    alone = fitted.instrument.measure(fitted.parts(new[7:8]), first=7)
+    assert alone.p_conform_part[0] == pytest.approx(results.p_conform_part[21], abs=1e-9)

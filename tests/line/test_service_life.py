@@ -1,11 +1,14 @@
 """Recording, monitoring, retraining and replay, through the commands."""
 
+import shutil
+
 import numpy as np
 import pandas as pd
 import pytest
 
 import gumflow
 from gumflow import flows
+from gumflow.audit import results
 from gumflow.audit.store import open_store
 from gumflow.simulation.moulding import Drift, simulate
 
@@ -33,7 +36,7 @@ def test_results_follow_recorded_values_and_the_past_is_still_traced(produce, ru
     again = run("record", "housing", "physical.csv", "--json").json
     assert (again["new"], again["repeated"]) == (0, 50)
     after = produce(500, step=0.04)
-    assert (before.bias_correction == 0).all()
+    assert before.bias_correction.abs().max() < 1e-4
     assert after.bias_correction.mean() == pytest.approx(0.04, abs=0.005)
     assert after.u_drift.iloc[-20:].mean() > after.u_drift.iloc[:20].mean() > 0
     variance = after.scale**2 * (after.u_aleatoric**2 + after.u_epistemic**2) + after.u_drift**2
@@ -56,11 +59,11 @@ def test_the_physical_decision_is_final_and_values_may_come_early_or_be_correcte
     pd.DataFrame({"Serial": [part, "H0000501"], "LENGTH": [50.3, 50.0]}).to_csv(
         "late.csv", index=False, sep=";", decimal=","
     )
-    assert run("record", "housing", "late.csv", "--json").json["waiting"] == ["H0000501"]
+    assert run("record", "housing", "late.csv", "--sampled", "--json").json["waiting"] == ["H0000501"]
     assert "Final decision: housing length: reject" in run("trace", part).out
     produce(500)
     pd.DataFrame({"serial": [part], "length": [50.03]}).to_csv("late.csv", index=False)
-    found = run("record", "housing", "late.csv", "--json").json
+    found = run("record", "housing", "late.csv", "--sampled", "--json").json
     assert (found["corrected"], found["states"]["length"]["audited"]) == (1, 2)
     assert run("trace", part, "--json").json["final_decisions"] == {"housing": {"length": "accept"}}
 
@@ -112,11 +115,14 @@ def test_monitor_goes_from_too_little_data_to_valid_to_invalid_and_an_event_reop
     found = flows.monitor("housing")
     assert (found.verdict, found.enough_data) == ("warning", False)
     produce(300)
-    run("record", "housing", "physical.csv")
+    run("record", "housing", "physical.csv", "--sampled")
     assert flows.monitor("housing").verdict == "valid"
-    produce(500, every=2, scatter=20)
-    run("record", "housing", "physical.csv")
-    ran = run("monitor", "housing", "--json")
+    made = produce(500, every=2, scatter=20)
+    run("record", "housing", "physical.csv", "--sampled")
+    ran = run("monitor", "housing", "--contain", "contain.csv", "--json")
+    contained = pd.read_csv("contain.csv").part_id
+    assert set(made.part_id[made.decision == "accept"][5:]) <= set(contained)
+    assert ran.json["to_contain"] == len(contained) < 300
     assert (ran.status, ran.json["verdict"]) == (3, "invalid")
     assert (open_store().local_files(open_store().run(ran.json["run_id"])) / "report.html").read_text(
         encoding="utf-8"
@@ -132,7 +138,7 @@ def test_monitor_names_the_input_that_moved(trained):
     assert flows.monitor("housing").moved_inputs == ["mould_temperature_C"]
 
 
-def test_retraining_skips_then_learns_from_recorded_parts_and_starts_afresh(trained, produce, run):
+def test_retraining_skips_then_learns_from_recorded_parts_and_takes_over_at_their_level(trained, produce, run):
     skipped = run("retrain", trained.plan, "--json").json
     assert (skipped["action"], trained.run_id in skipped["reasons"][0]) == ("skipped", True)
     assert open_store().run(skipped["run_id"]).data.tags["gumflow.outcome"] == "skipped"
@@ -141,9 +147,9 @@ def test_retraining_skips_then_learns_from_recorded_parts_and_starts_afresh(trai
     run("record", "housing", "physical.csv")
     found = flows.retrain(trained.plan, ["retraining.window=400"])
     assert (found.action, found.champion_version) == ("promoted", 2)
-    assert "new to the champion" in found.reasons[0]
+    assert "as the champion served them" in found.reasons[0]
     after = produce(800, step=0.015)
-    assert (set(after.model), set(after.bias_correction)) == ({"housing/2"}, {0})
+    assert set(after.model) == {"housing/2"}
     assert abs((after.actual - after.value).mean()) < 0.004
     assert flows.retrain(trained.plan, ["retraining.window=400"]).action == "skipped"
     assert flows.reproduce("housing/2").verdict == "identical"
@@ -170,3 +176,45 @@ def test_replay_reveals_every_kth_part_and_registers_nothing(store, run, write_p
     assert found["coverage"] == table.actual.between(table.interval_low, table.interval_high).mean()
     assert run("models", "--json").json == []
     assert run("replay", plan, "--train-parts", 700, "-o", tmp_path / "replay.csv").status == 2
+
+
+def test_values_in_any_order_give_the_same_state_and_a_late_one_replays_only_what_follows(trained, produce, run):
+    produce(300, step=0.02)
+    values, parts = pd.read_csv("physical.csv"), simulate(20, first=500).process
+    shutil.copytree(trained.store, "other")
+    run("event", "housing", "new insert", "--about", "cavity=B")
+    run("record", "housing", "physical.csv")
+    at_once = gumflow.load("housing").measure(parts)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("GUMFLOW_STORE", "other")
+        for some in (values[:10], values[30:45], values[20:30], values[46:], values[10:20], values[45:46]):
+            some.to_csv("some.csv", index=False)
+            run("record", "housing", "some.csv")
+        with open_store().ledger.reading() as pages:
+            assert len(results.unpack(pages.payload(pages.last("state")))[0]) == 5
+        run("event", "housing", "new insert", "--about", "cavity=B")
+        pd.testing.assert_frame_equal(gumflow.load("housing").measure(parts), at_once)
+    assert at_once.u_drift[parts.cavity == "B"].min() > 1.5 * at_once.u_drift[parts.cavity == "A"].max()
+    unknown = run("event", "housing", "new insert", "--about", "cavity=Z")
+    assert (unknown.status, "follows no level" in unknown.err) == (2, True)
+
+
+def test_replay_can_retrain_on_the_way(store, run, write_plan, tmp_path):
+    plan = write_plan(tmp_path, simulate(900, drift=Drift(100, step=0.03)).with_lengths(), model={"family": "gp"})
+    ran = run(
+        "replay",
+        plan,
+        "--train-parts",
+        60,
+        "--inspect-every",
+        3,
+        "--retrain-every",
+        600,
+        "-o",
+        tmp_path / "r.csv",
+        "--json",
+    )
+    table = pd.read_csv(tmp_path / "r.csv")
+    assert ran.json["findings"][-1] == "Retraining after 600 parts: housing/1 takes over."
+    assert table.model.tolist() == ["housing/0"] * 600 + ["housing/1"] * 240
+    assert abs((table.value - table.actual)[600:630].mean()) < 0.005

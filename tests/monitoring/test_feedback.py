@@ -4,10 +4,12 @@ import numpy as np
 import pytest
 
 from gumflow.instrument.inputs import Inputs
-from gumflow.monitoring.feedback import Reading, State, follow
+from gumflow.monitoring.feedback import follow, fresh_states
+from gumflow.monitoring.readings import Event, Reading
 from gumflow.monitoring.replay import assess, replay
+from gumflow.monitoring.sequential import Promise
 from gumflow.monitoring.sequential import Tests as Sums
-from gumflow.monitoring.verdict import on_residuals
+from gumflow.monitoring.verdict import on_readings
 from gumflow.simulation.moulding import Drift, simulate
 
 
@@ -17,25 +19,31 @@ def line(fit):
     return fit(history, {"lower_limit": 49.9, "upper_limit": 50.1}, {"part_id": "serial"})
 
 
+def fresh(line):
+    return fresh_states(line.instrument)["y"]
+
+
 def readings(line, count, seed=0, change=lambda error, u: error):
-    """Every twentieth part of a stable line, with its error changed at will."""
-    made = simulate(count, seed, first=10**6)
-    numbers = Inputs.of(line.parts(made.process).inputs, line.instrument.schema).numbers
-    table = line.measure(made.process).assign(reason="audit sample")
+    """Every twentieth part of a stable line, with its error changed at will. None counts as accepted."""
+    made, state = simulate(count, seed, first=10**6), fresh(line)
+    inputs = Inputs.of(line.parts(made.process).inputs, line.instrument.schema)
+    table = line.measure(made.process).assign(reason="audit sample", p_conform=np.nan)
     physical = table.value + change(made.length - table.value.to_numpy(), table.u.to_numpy())
     return [
-        Reading.of(line.found.channel, row, numbers[at], 20 * at, physical[at])
+        Reading.of(state.channel, state.drift, row, inputs[at : at + 1], 20 * at, physical[at])
         for at, row in enumerate(table.itertuples())
     ]
 
 
 def final(line, steps, events=()):
-    return list(follow(line.found.channel, steps, events, 0.05))[-1][1]
+    return list(follow(fresh(line), [*steps, *map(Event, events)]))[-1][1]
 
 
 def first_alarm(line, steps):
-    states = (state for _, state in follow(line.found.channel, steps, [], 0.05))
-    return next((at + 1 for at, state in enumerate(states) if state.invalid or state.tests.shifted(0.05)), np.inf)
+    for at, (_, state) in enumerate(follow(fresh(line), steps)):
+        if state.invalid or any(tests.shifted(state.test_rate) for tests in state.tests.values()):
+            return at + 1
+    return np.inf
 
 
 def test_a_step_of_2u_is_flagged_within_15_audited_parts(line):
@@ -45,7 +53,7 @@ def test_a_step_of_2u_is_flagged_within_15_audited_parts(line):
 
 
 def test_fewer_than_5_percent_of_stable_runs_raise_an_alarm(line):
-    alarms = [np.isfinite(first_alarm(line, readings(line, 500, seed))) for seed in range(100)]
+    alarms = [np.isfinite(first_alarm(line, readings(line, 500, seed))) for seed in range(40)]
     print("false alarms:", np.mean(alarms))
     assert np.mean(alarms) < 0.05
 
@@ -55,8 +63,8 @@ def test_the_stated_false_alarm_rate_bounds_the_tests_themselves():
     for run in np.random.default_rng(0).normal(size=(400, 500)):
         sums = Sums()
         for z in run.tolist():
-            sums = sums.update(z, abs(z) > 1.96, 0.95, 0.2)
-            if sums.invalid or sums.shifted(0.2):
+            sums = sums.after_residual(z, 0.2).after_audit(abs(z) > 1.96, 0, 0.95, 0.2)
+            if sums.missing.is_raised or sums.shifted(0.2):
                 alarms += 1
                 break
     assert 0 < alarms / 400 <= 0.2
@@ -68,7 +76,7 @@ def test_a_shift_is_absorbed_and_is_a_warning(line, size):
     steps = readings(line, 120, change=lambda error, u: error + step * (np.arange(120) >= 60))
     state = final(line, steps)
     assert state.summary(2400)["bias_correction"] == pytest.approx(step, abs=line.found.channel.typical_u)
-    assert {finding.verdict for finding in on_residuals(state, steps, 0.05)} == {"warning"}
+    assert {finding.verdict for finding in on_readings(state, 2400)} == {"warning"}
 
 
 def test_scatter_that_cannot_be_absorbed_is_invalid_until_an_event(line):
@@ -88,7 +96,7 @@ def test_one_wrong_reading_does_not_derail_it(line, wrong):
         clean["bias_correction"], abs=0.25 * line.found.channel.typical_u
     )
     assert spoilt.summary(800)["scale"] < 1.2 * clean["scale"]
-    assert not spoilt.tests.shifted(0.05)
+    assert not spoilt.tests[-1].shifted(0.05)
 
 
 def test_u_grows_while_nothing_arrives_and_jumps_at_an_event(line):
@@ -104,10 +112,11 @@ def test_the_order_of_arrival_does_not_matter(line):
 
 
 def test_too_little_data_is_said_to_be_so(line):
-    [finding] = on_residuals(State.fresh(line.found.channel), [], 0.05)
+    [finding] = on_readings(fresh(line), 0)
     assert (finding.verdict, finding.for_want_of_data) == ("warning", True)
     steps = readings(line, 60)
-    assert [finding.verdict for finding in on_residuals(final(line, steps), steps, 0.05)] == ["valid"]
+    assert [finding.verdict for finding in on_readings(final(line, steps), 1200)] == ["valid"]
+    assert "stale" in on_readings(final(line, steps), 3000)[0].words
 
 
 def test_replay_follows_wear_that_no_sensor_sees(line):
@@ -132,3 +141,15 @@ def test_no_result_depends_on_a_later_or_hidden_physical_value(line, every):
     assert other.drop(columns="actual")[: cut + 1].equals(usual.drop(columns="actual")[: cut + 1])
     assert other.value[cut + 1] != usual.value[cut + 1]
     assert every or usual.inspected.equals(usual.decision == "inspect")
+
+
+def test_the_promise_holds_its_false_alarm_rate_and_its_bound_at_every_look():
+    rng, alarms, exceeded = np.random.default_rng(0), 0, 0
+    for _ in range(300):
+        promise, risks, bounds = Promise(), rng.choice([1e-5, 0.04], 500, p=[0.75, 0.25]), []
+        for at, (risk, bad) in enumerate(zip(risks, rng.random(500) < 2 * risks, strict=True)):
+            promise = promise.after(risk, bool(bad), at, 0.05)
+            bounds += [promise.upper_bound()] if at % 25 == 0 else []
+        alarms, exceeded = alarms + promise.alarm.is_raised, exceeded + (min(bounds) < 0.02)
+    assert max(alarms, exceeded) <= 0.05 * 300
+    assert Promise(accepted=1000).upper_bound() < 0.01

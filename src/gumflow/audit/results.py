@@ -11,6 +11,7 @@ import pyarrow as pa
 import sqlalchemy as sa
 
 from gumflow.audit.ledger import RESULTS, Entry, Pages
+from gumflow.dataset.extension import TIME
 from gumflow.dataset.parts import Parts
 from gumflow.instrument.tables import rows_as_arrow
 
@@ -36,6 +37,8 @@ def append_results(pages: Pages, label: str, parts: Parts, results: pa.Table, fa
     if not len(results):
         return
     each, inputs_table = len(results) // len(parts.ids), arrow(parts.inputs)
+    if parts.times is not None:
+        inputs_table = inputs_table.append_column(TIME, pa.array(parts.times))
     for start in range(0, len(parts.ids), BATCH_PARTS):
         inputs, rows = inputs_table.slice(start, BATCH_PARTS), results.slice(start * each, BATCH_PARTS * each)
         problems = {row - start: text for row, text in parts.problems.items() if start <= row < start + BATCH_PARTS}
@@ -47,7 +50,8 @@ def read_batch(pages: Pages, entry: Entry) -> Batch:
     inputs, results = (table.to_pandas() for table in unpack(pages.payload(entry)))
     ids = results["part_id"].to_numpy(object)[:: len(results) // len(inputs)]
     problems = {int(row): text for row, text in entry.facts["problems"].items()}
-    return Batch(entry, Parts(ids, inputs, problems, named=entry.facts["named"]), results)
+    times = inputs.pop(TIME).to_numpy() if TIME in inputs else None
+    return Batch(entry, Parts(ids, inputs, problems, named=entry.facts["named"], times=times), results)
 
 
 def index_rows(pages: Pages, entry: Entry, table: pa.Table) -> None:
@@ -76,6 +80,14 @@ def recent_batches(pages: Pages, label: str, parts: int) -> list[Batch]:
     return batches[::-1]
 
 
+def recent_parts(pages: Pages, label: str, count: int) -> Parts | None:
+    """The last so many parts that a version measured, if any."""
+    if not (batches := recent_batches(pages, label, count)):
+        return None
+    ids, inputs = np.concatenate([one.parts.ids for one in batches]), pd.concat([one.parts.inputs for one in batches])
+    return Parts(ids, inputs.reset_index(drop=True), {}, named=batches[-1].parts.named)[-count:]
+
+
 def arrow(frame: pd.DataFrame) -> pa.Table:
     """Without pandas' own metadata, which is larger than a small table and tied to its version."""
     if all(kind == np.float64 for kind in frame.dtypes):
@@ -87,10 +99,10 @@ def arrow(frame: pd.DataFrame) -> pa.Table:
     )
 
 
-def pack(table: pa.Table) -> bytes:
+def pack(table: pa.Table, compress: bool = False) -> bytes:
     """An Arrow stream."""
     sink = pa.BufferOutputStream()
-    options = pa.ipc.IpcWriteOptions(compression="lz4" if len(table) > 50 else None, use_threads=False)
+    options = pa.ipc.IpcWriteOptions(compression="lz4" if compress or len(table) > 50 else None, use_threads=False)
     with pa.ipc.new_stream(sink, table.schema, options=options) as writer:
         writer.write_table(table)
     packed: bytes = sink.getvalue().to_pybytes()

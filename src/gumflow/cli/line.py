@@ -20,6 +20,10 @@ def record(
         str | None, typer.Option(metavar="COL", help="The column of ids, if the plan does not name it.")
     ] = None,
     read: ReadOption = None,
+    sampled: Annotated[
+        bool,
+        typer.Option("--sampled", help="The parts were picked blindly, so they judge the model like audited ones."),
+    ] = False,
     as_json: AsJson = False,
 ) -> None:
     """Add physical measurements of parts that were measured virtually, so that later results follow them."""
@@ -28,7 +32,7 @@ def record(
     from gumflow.line.readings import record_file
 
     with reading_options(read) as options:
-        found = record_file(model, file, part_id, options)
+        found = record_file(model, file, part_id, options, sampled)
     if as_json:
         return say_json(asdict(found))
     say(
@@ -46,12 +50,18 @@ def record(
             f"  {name}: bias correction {statement(state['bias_correction'], state['u_drift'])}, "
             f"scale {rounded(state['scale'])}"
         )
+        if state["unconfirmed"]:
+            say(f"  {name}: the process may have jumped. Parts are inspected until more readings confirm or refute it.")
         if state["invalid"]:
             say(f"  {name}: INVALID, so every part is to be inspected. `gumflow monitor` says why.")
     return None
 
 
-def event(model: ModelName, what: Annotated[str, typer.Argument(help="Such as 'tool change'.")]) -> None:
+def event(
+    model: ModelName,
+    what: Annotated[str, typer.Argument(help="Such as 'tool change'.")],
+    about: Annotated[str | None, typer.Option(metavar="COL=VALUE", help="Only this machine, cavity or tool.")] = None,
+) -> None:
     """Declare a tool change or service. It widens u, and reopens the question of validity."""
     set_up_logging()
     from gumflow.line.model import Loaded
@@ -59,12 +69,19 @@ def event(model: ModelName, what: Annotated[str, typer.Argument(help="Such as 't
 
     loaded = Loaded(model)
     say(
-        f"Noted for {loaded.instrument.label} after {declare_event(loaded, what):,} parts. "
+        f"Noted for {loaded.instrument.label} after {declare_event(loaded, what, about):,} parts. "
         "Record a few of the next ones soon."
     )
 
 
-def monitor(model: ModelName, as_json: AsJson = False, verbose: Verbose = False) -> None:
+def monitor(
+    model: ModelName,
+    contain: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Write the parts to contain, if the model is invalid.")
+    ] = None,
+    as_json: AsJson = False,
+    verbose: Verbose = False,
+) -> None:
     """Judge whether a model is still valid, by its recent inputs and audited parts."""
     set_up_logging(verbose)
     from gumflow.servers.orchestration import prefect_server
@@ -72,7 +89,7 @@ def monitor(model: ModelName, as_json: AsJson = False, verbose: Verbose = False)
     with prefect_server(verbose):
         from gumflow import flows
 
-        found = flows.monitor(model)
+        found = flows.monitor(model, contain and contain.resolve())
     _tell(as_json, asdict(found), f"{found.model}: {found.verdict}", found.reasons)
     if found.verdict == "invalid":
         raise typer.Exit(CheckFailedError.exit_status)
@@ -115,6 +132,9 @@ def replay(
     inspect_every: Annotated[
         int | None, typer.Option(metavar="K", min=1, help="Reveal exactly every K-th physical value.")
     ] = None,
+    retrain_every: Annotated[
+        int | None, typer.Option(metavar="M", min=1, help="Retrain after every M parts, as a schedule would.")
+    ] = None,
     overrides: Overrides = None,
     as_json: AsJson = False,
     verbose: Verbose = False,
@@ -128,7 +148,7 @@ def replay(
     with prefect_server(verbose):
         from gumflow import flows
 
-        found = flows.replay(plan.resolve(), train_parts, output.resolve(), inspect_every, overrides)
+        found = flows.replay(plan.resolve(), train_parts, output.resolve(), inspect_every, overrides, retrain_every)
     _tell(as_json, asdict(found), f"Replayed {found.name} into {output}.", found.findings)
 
 

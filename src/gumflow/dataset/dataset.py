@@ -16,6 +16,7 @@ from gumflow.dataset.roles import Roles, assign_roles, is_measured, kind_of, uni
 from gumflow.dataset.rules import TRAINING
 from gumflow.dataset.schema import Dialect, Input, Lag, Schema, TraceSchema
 from gumflow.dataset.sources import read_sources
+from gumflow.dataset.timeline import as_numbers
 from gumflow.dataset.traces import read_traces, tidy, trace_schema
 from gumflow.dataset.typed import Found
 from gumflow.errors import InputError, listing
@@ -44,6 +45,8 @@ class Dataset:
     units: dict[str, str]
     groups: np.ndarray | None
     sha256: str
+    history: pd.DataFrame
+    """Of each part: `time` as a number or NaN, `position` among all parts made, and whether it was `recorded`."""
     sources: list[dict[str, Any]] = field(default_factory=list)
     exclusions: list[Exclusion] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
@@ -120,6 +123,13 @@ def _dataset(
         units=schema.units,
         groups=categories(parts[group]).fillna("").to_numpy(object) if group in parts else None,
         sha256=content_hash(parts, traces),
+        history=pd.DataFrame(
+            {
+                "time": as_numbers(parts[schema.time]) if schema.time in parts else np.nan,
+                "position": np.arange(len(parts), dtype=float),
+                "recorded": False,
+            }
+        ),
         repeats=problems.repeats(schema.part_id),
         trace_problems=problems.traces,
     )

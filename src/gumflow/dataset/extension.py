@@ -8,13 +8,14 @@ import pandas as pd
 from gumflow.dataset.dataset import Dataset
 from gumflow.files.fingerprint import content_hash
 
-PART = "(part id)"
+PART, TIME, POSITION = "(part id)", "(time)", "(position)"
 
 
 def new_in_ledger(dataset: Dataset, values: pd.DataFrame, inputs: pd.DataFrame) -> pd.DataFrame:
     """A row for each recorded part that adds something: its id, inputs and measurands.
 
-    `values` has part_id, measurand and value; `inputs` is indexed by part id, oldest first.
+    `values` has part_id, measurand and value; `inputs` is indexed by part id, oldest first, and also has TIME and the
+    POSITION among the parts that were measured virtually.
     A value that the sources hold is theirs to give.
     """
     names, columns = list(dataset.measurands), list(dataset.inputs.columns)
@@ -25,7 +26,7 @@ def new_in_ledger(dataset: Dataset, values: pd.DataFrame, inputs: pd.DataFrame) 
     # Inputs that were recorded for a model of other inputs are of no use.
     usable = inputs.index if set(columns) <= set(inputs.columns) else inputs.index[:0]
     wide = wide.reindex(ids.append(usable.astype("str")).unique()).dropna(how="all")
-    own = inputs.reindex(index=wide.index, columns=columns).astype(dataset.inputs.dtypes)
+    own = inputs.reindex(index=wide.index, columns=[*columns, TIME, POSITION]).astype(dataset.inputs.dtypes)
     return pd.concat([own, wide], axis=1).rename_axis(index=PART, columns=None).reset_index().astype({PART: "str"})
 
 
@@ -41,8 +42,14 @@ def with_recorded(dataset: Dataset, recorded: pd.DataFrame | None) -> Dataset:
         values[rows] = np.where(recorded[name].isna(), values[rows], recorded[name])
     # The ledger knows no lots, so the added parts are split into a few consecutive ones.
     lots = [f"(recorded {row * 5 // len(added)})" for row in range(len(added))]
+    known = added.reindex(columns=[TIME, POSITION]).reset_index(drop=True)  # a snapshot of format 1 has neither
+    position = len(dataset.part_ids) + known[POSITION].fillna(known.index.to_series()).to_numpy(float)
+    later = pd.DataFrame({"time": known[TIME].to_numpy(float), "position": position, "recorded": True})
+    history = pd.concat([dataset.history, later], ignore_index=True)
+    history.loc[rows, "recorded"] = True
     return replace(
         dataset,
+        history=history,
         inputs=pd.concat([dataset.inputs, added[dataset.inputs.columns]], ignore_index=True),
         part_ids=[*dataset.part_ids, *added[PART]],
         measurands=measurands,
@@ -57,7 +64,21 @@ def first_parts(dataset: Dataset, count: int) -> Dataset:
     return replace(
         dataset,
         inputs=dataset.inputs.iloc[:count],
+        history=dataset.history.iloc[:count],
         part_ids=dataset.part_ids[:count],
         measurands={name: values[:count] for name, values in dataset.measurands.items()},
         groups=None if dataset.groups is None else dataset.groups[:count],
     )
+
+
+def as_revealed(dataset: Dataset, trained: int, revealed: np.ndarray) -> Dataset:
+    """The dataset during a replay: its first parts, and of the next ones what was `revealed` (parts, measurands)."""
+    early, known = (
+        first_parts(dataset, trained + len(revealed)),
+        np.pad(revealed, ((trained, 0), (0, 0)), constant_values=True),
+    )
+    measurands = {
+        name: np.where(own, y, np.nan) for (name, y), own in zip(early.measurands.items(), known.T, strict=True)
+    }
+    recorded = known.any(axis=1) & (np.arange(len(known)) >= trained)
+    return replace(early, measurands=measurands, history=early.history.assign(recorded=recorded))

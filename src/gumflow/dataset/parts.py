@@ -13,6 +13,7 @@ from gumflow.dataset.pipeline import assemble, derive, derive_one
 from gumflow.dataset.problems import Problems
 from gumflow.dataset.rules import MEASURING
 from gumflow.dataset.schema import Schema
+from gumflow.dataset.timeline import as_number, as_numbers
 from gumflow.dataset.traces import named, read_traces
 from gumflow.dataset.typed import find_columns
 from gumflow.errors import InputError, listing, suggest
@@ -31,6 +32,14 @@ class Parts:
     """What was left out or assumed in reading the files."""
     named: bool = True
     """False where the ids are row numbers."""
+    times: np.ndarray | None = None
+    """When each was made, as `timeline.as_numbers` gives it, where the model has a time and the parts name it."""
+
+    def __getitem__(self, rows: slice) -> "Parts":
+        start, stop, _ = rows.indices(len(self.ids))
+        problems = {row - start: text for row, text in self.problems.items() if start <= row < stop}
+        times = None if self.times is None else self.times[rows]
+        return Parts(self.ids[rows], self.inputs.iloc[rows], problems, named=self.named, times=times)
 
 
 def read_parts(files: Sequence[Path], schema: Schema, traces: Path | None = None) -> Parts:
@@ -74,7 +83,8 @@ def parts_from_dict(part: Mapping[str, Any], schema: Schema, traces: pd.DataFram
         return parts_from_frame(pd.DataFrame([dict(part)]), schema, traces)
     found = find_columns(part, schema, "The part")
     ids, inputs = derive_one(part, found, schema, problems := Problems())
-    return Parts(ids, inputs, problems.by_row, named=schema.part_id in found)
+    times = np.array([as_number(part[schema.time])]) if schema.time and schema.time in part else None
+    return Parts(ids, inputs, problems.by_row, named=schema.part_id in found, times=times)
 
 
 def _parts(frame: pd.DataFrame, schema: Schema, samples: Table | None, problems: Problems, name: str) -> Parts:
@@ -83,7 +93,8 @@ def _parts(frame: pd.DataFrame, schema: Schema, samples: Table | None, problems:
         raise InputError(f"{name} has more than one column {listing(map(repr, twice))}.")
     found = find_columns(frame.columns, schema, name)
     ids, inputs = derive(frame, found, samples, schema, MEASURING, problems)
-    return Parts(ids, inputs, problems.by_row, named=schema.part_id in found)
+    times = as_numbers(frame[schema.time]) if schema.time in frame else None
+    return Parts(ids, inputs, problems.by_row, named=schema.part_id in found, times=times)
 
 
 def _frame_traces(traces: pd.DataFrame, schema: Schema) -> Table:

@@ -1,6 +1,9 @@
 """When each part was made, and the order that follows."""
 
+import math
 from dataclasses import replace
+from datetime import UTC, datetime
+from numbers import Real
 
 import numpy as np
 import pandas as pd
@@ -107,3 +110,22 @@ def row_order(table: Table, time: str | None) -> np.ndarray:
         time, clock = date_and_clock(table, dates[0])
         table = with_time(table, time, clock, None)
     return chronological(table.frame[time])
+
+
+def as_numbers(time: pd.Series) -> np.ndarray:
+    """Dates as seconds, and counts as they are. NaN where a cell is neither, or text in another form than ISO 8601."""
+    if time.dtype.kind in "fiu":
+        return np.asarray(time.to_numpy(float, na_value=np.nan))
+    dates = pd.to_datetime(time, errors="coerce", format="ISO8601", utc=True)
+    return np.asarray((dates - pd.Timestamp(0, tz="UTC")).dt.total_seconds(), float)
+
+
+def as_number(time: object) -> float:
+    """`as_numbers` for one cell."""
+    try:
+        moment = datetime.fromisoformat(time) if isinstance(time, str) else time
+        if isinstance(moment, datetime):
+            return (moment if moment.tzinfo else moment.replace(tzinfo=UTC)).timestamp()
+    except ValueError:
+        return math.nan
+    return float(moment) if isinstance(moment, Real) else math.nan

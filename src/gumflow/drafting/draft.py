@@ -9,8 +9,9 @@ import pandas as pd
 
 from gumflow.dataset.dataset import Dataset, load_dataset
 from gumflow.dataset.joining import respelled
+from gumflow.dataset.lag_search import find_lags
 from gumflow.dataset.misleading import false_zeros, looks_like_id_name
-from gumflow.dataset.scheme import choose_scheme
+from gumflow.dataset.scheme import Scheme, choose_scheme
 from gumflow.dataset.sources import can_identify
 from gumflow.dataset.timeline import date_and_clock, date_columns, lacks_times
 from gumflow.drafting.bounds import propose_bounds
@@ -84,7 +85,14 @@ def draft_plan(wish: Plan) -> Draft:
         measurands.append(found | bounds)
     data = data.model_copy(update={"ignore": list(ignored), "part_id": dataset.schema.part_id})
     plan = Plan.model_validate({"name": wish.name, "data": data, "measurands": measurands})
-    scheme = choose_scheme(dataset, plan)
+    if lags := {name: steps for name, steps in find_lags(dataset).items() if name not in ignored}:
+        data = data.model_copy(update={"lags": lags})
+        remarks["validation"] = "the measurands follow the inputs of earlier parts"
+        questions.append(
+            "The measurands follow the inputs of earlier parts, so the plan has data.lags. Measuring then needs the "
+            "parts in order, and flags the first ones of each file."
+        )
+    scheme = Scheme("forward", remarks["validation"]) if lags else choose_scheme(dataset, plan)
     remarks["validation"] = scheme.reason
     plan = plan.model_copy(update={"data": data.model_copy(update={"validation": scheme.kind})})
     return Draft(plan, dataset, remarks, ignored, questions + _questions(dataset, ignored))

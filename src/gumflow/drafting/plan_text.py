@@ -67,6 +67,9 @@ def _data(draft: Draft, folder: Path) -> Iterator[str]:
         yield from _file(data.traces, folder, "    ", "    ")
     yield "  # forward | grouped (with group: COLUMN) | random"
     yield _entry("  validation", data.validation, draft.remarks["validation"])
+    if data.lags:
+        yield "  lags:  # dead times, in parts"
+        yield from (f"    {_scalar(name)}: {steps}" for name, steps in data.lags.items())
     if data.missing:
         yield "  missing:  # values that mean 'not measured'"
         yield from (f"    {_scalar(name)}: [{', '.join(words)}]" for name, words in data.missing.items())

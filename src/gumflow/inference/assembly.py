@@ -69,13 +69,13 @@ def _accepting_from(one: Propagated, least: float) -> Propagated:
         key: value for key, value in one.metrics.items() if key not in ("escape_rate", "accepted_from", "accepted_to")
     }
     return replace(
-        one, channel=channel, metrics=metrics | assessment.in_use(channel, one.validated.chosen.scored, one.calibrated)
+        one, channel=channel, metrics=metrics | assessment.in_use(channel, one.validated.as_used.scored, one.calibrated)
     )
 
 
 def _judged(one: Propagated, rows: Indices, inputs: Inputs) -> Judged:
     """By the validation fits where they predicted a part, and else by the posterior."""
-    channel, predictions = one.channel, one.validated.chosen.scored.predictions
+    channel, predictions = one.channel, one.validated.as_used.scored.predictions
     at = pd.Index(one.validated.rows).get_indexer(rows)
     value, u = predictions.value[at], predictions.u[at]
     if (at < 0).any():
@@ -90,7 +90,7 @@ def _correlation(measurands: Sequence[Propagated]) -> Floats:
     """Of the normal scores of the validation errors, each pair shrunk towards none by its own sampling variance."""
     scores, worth = {}, 1.0
     for number, one in enumerate(measurands):
-        scored = one.validated.chosen.scored
+        scored = one.validated.as_used.scored
         kept = ~scored.predictions.far
         scores[number] = pd.Series(ndtri(rankdata(scored.z[kept]) / (kept.sum() + 1)), one.validated.rows[kept])
         worth = min(worth, scored.worth)

@@ -17,6 +17,7 @@ from gumflow.inference.screening.censoring import censored_side
 from gumflow.inference.screening.screened import Screened
 from gumflow.inference.study import Study
 from gumflow.inference.validation import assessment, gate
+from gumflow.inference.validation.in_service import in_service
 from gumflow.inference.validation.scores import Calibrated, Rules
 from gumflow.inference.validation.selection import Validated, validate
 from gumflow.instrument.calibration import Calibration
@@ -103,7 +104,23 @@ def _propagate(study: Study, recipe: Recipe, pool: Executor) -> Propagated:
         censored_at=screened.piles,
     )
 
-    metrics = validated.chosen.scores | assessment.baselines(predictions) | assessment.between_groups(scored)
+    encoder, scale = fit.regression.encoder, fit.regression.scale
+    drift = recipe.drift(
+        encoder, scale, channel.typical_u, channel.drivers, inputs.label_names, max(len(study.y), 1000)
+    )
+    channel, drifting = replace(channel, drift=drift), {}
+    if screened.level:
+        study.progress("the process moves in time: validating in order, with feedback")
+        served = in_service(study, channel, pilot, validated.chosen, calibrated, rules)
+        channel, drifting = replace(channel, drift=served.drift), served.metrics
+        validated, scored = replace(validated, as_used=served.trial), served.trial.scored
+
+    metrics = (
+        validated.as_used.scores
+        | drifting
+        | assessment.baselines(scored.predictions)
+        | assessment.between_groups(scored)
+    )
     metrics |= assessment.in_use(channel, scored, calibrated) | _counts(study, screened, fit)
     metrics |= {"scale": channel.scale, "leave_one_out_level": level}
 

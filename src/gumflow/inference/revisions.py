@@ -23,6 +23,7 @@ from gumflow.inference.study import Study
 from gumflow.inference.validation import folds, gate
 from gumflow.inference.validation.scores import Calibrated, Calibrator, Jury, Predictions, Rules
 from gumflow.instrument.calibration import Calibration
+from gumflow.instrument.drift import Drift
 from gumflow.plan import Model
 
 
@@ -35,6 +36,7 @@ class Recipe:
     calibrate: Calibrator
     domain_folds: Callable[[int, NDArray[Any] | None, bool, np.random.Generator], Indices]
     checks: tuple[gate.Check, ...]
+    drift: Callable[..., Drift | None]  # from what `Drift.stable` takes
 
 
 def _screen_1(study: Study) -> Screened:
@@ -76,6 +78,7 @@ RECIPES = {
         calibrate=_calibrate_1,
         domain_folds=lambda count, groups, ordered, rng: folds.domain_folds(count, ordered, rng),
         checks=_FIRST_CHECKS,
+        drift=lambda *given: None,
     ),
     2: Recipe(
         screen=screen,
@@ -85,5 +88,6 @@ RECIPES = {
         calibrate=calibrate_errors,
         domain_folds=folds.whole_group_domain_folds,
         checks=(*_FIRST_CHECKS, gate.escapes_as_stated, gate.limits_are_readable, gate.enough_lots, gate.capable),
+        drift=Drift.stable,
     ),
 }

@@ -24,6 +24,7 @@ class Study:
     progress: Progress
     u_reference: float = 0.0  # the gauge's standard uncertainty: its systematic part,
     u_physical: float = 0.0  # and the whole
+    feedback_share: float | None = None  # of the parts that are measured in service, if not the plan's audit share
 
     @cached_property
     def inputs(self) -> Inputs:
@@ -47,3 +48,21 @@ class Study:
     def measurand_with_unit(self) -> Measurand:
         unit = self.measurand.unit or self.dataset.units.get(self.measurand.column)
         return self.measurand.model_copy(update={"unit": unit})
+
+    @property
+    def is_in_order(self) -> bool:
+        """Whether the order of the parts is known to be that of production."""
+        history = self.dataset.history
+        return self.scheme.kind == "forward" or bool(history.recorded.any() or history.time.notna().any())
+
+    @cached_property
+    def clock(self) -> tuple[Floats, float | None, float]:
+        """Each part's age, 0 for the last; and where that goes by time, the last time and the time per part."""
+        position, time = (self.dataset.history[name].to_numpy(float) for name in ("position", "time"))
+        known = np.isfinite(time)
+        if known.mean() >= 0.9 and known[-1]:
+            time = np.maximum.accumulate(np.interp(np.arange(len(time)), np.flatnonzero(known), time[known]))
+            if np.unique(time).size > len(time) / 20:  # dates without a time of day can be too coarse
+                pace = float(np.ptp(time) / np.ptp(position))
+                return (time - time[-1]) / pace, float(time[-1]), pace
+        return np.maximum.accumulate(position) - position.max(), None, 1.0

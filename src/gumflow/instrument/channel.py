@@ -5,12 +5,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from gumflow.arrays import Floats, Indices, Mask
-from gumflow.gum.conformity import ACCEPT, AgainstLimits, decide
+from gumflow.gum.conformity import ACCEPT, REJECT, AgainstLimits, decide
 from gumflow.gum.mixture import Mixture
 from gumflow.instrument.calibration import Calibration
 from gumflow.instrument.correction import Correction, Feedback
 from gumflow.instrument.design import Moments, Posterior
 from gumflow.instrument.domain import Domain
+from gumflow.instrument.drift import Drift
 from gumflow.instrument.far import FarValues
 from gumflow.instrument.inputs import Inputs
 from gumflow.instrument.predictive import Predictive
@@ -63,6 +64,7 @@ class Channel:
     far: FarValues | None = None
     censored_at: tuple[float | None, float | None] = (None, None)  # the gauge reads no lower, and no higher
     least_p_conform: float = 0.0  # for acceptance, beside the rule; it keeps the stated escape rate down
+    drift: Drift | None = None  # revision 1 knows none until a physical value is recorded
 
     @property
     def scale(self) -> float:
@@ -80,9 +82,8 @@ class Channel:
         self, inputs: Inputs, feedback: Feedback | None = None, first: int = 0
     ) -> tuple[Moments, Correction, Predictive]:
         moments, log, none = self.moments(inputs), self.regression.scale.log, np.zeros(len(inputs))
-        correction = (
-            feedback.correction(inputs.numbers, moments.mean, first) if feedback else Correction(none, none, 1.0)
-        )
+        follower = feedback or self.drift
+        correction = follower.correction(inputs, moments.mean, first) if follower else Correction(none, none, 1.0)
         value, added = moments.mean + correction.bias, np.hypot(correction.u_drift, self.u_reference)
         own = correction.scale * np.sqrt(moments.variance)
         if self.calibration is None and not log:
@@ -95,8 +96,8 @@ class Channel:
         u = np.hypot(self.scale * own, added)
         return moments, correction, Predictive.of(ordinary, value, u, self.measurand, self.far, x)
 
-    def read(self, inputs: Inputs, feedback: Feedback | None = None, first: int = 0) -> tuple[Floats, Judged]:
-        """The NUMBERS (numbers, parts), and the decisions by the rule alone."""
+    def read(self, inputs: Inputs, feedback: Feedback | None = None, first: int = 0) -> tuple[Floats, Judged, Mask]:
+        """The NUMBERS (numbers, parts), the decisions by the rule alone, and those that an unconfirmed jump voids."""
         moments, correction, predictive = self.distribution(inputs, feedback, first)
         judged = self.judge(predictive)
         low, high = judged.result.interval_low, judged.result.interval_high
@@ -118,7 +119,7 @@ class Channel:
         numbers = np.empty((len(NUMBERS), len(inputs)))
         for row, name in zip(numbers, NUMBERS, strict=True):
             row[:] = columns[name]
-        return numbers, judged
+        return numbers, judged, correction.unconfirmed | (correction.provisional & (judged.decisions == REJECT))
 
     def judge(self, predictive: Predictive) -> Judged:
         result = predictive.against(self.measurand.limits, self.coverage)

@@ -49,7 +49,7 @@ def compare(stored: Channel, refit: Channel, inputs: Inputs, effective_draws: fl
 
 def _same_results(stored: Channel, refit: Channel, inputs: Inputs) -> bool:
     """Shape, far values and threshold show only here."""
-    (before, then), (after, now) = (channel.read(inputs[:CHUNK]) for channel in (stored, refit))
+    (before, then, _), (after, now, _) = (channel.read(inputs[:CHUNK]) for channel in (stored, refit))
     close = np.allclose(before, after, rtol=1e-7, atol=1e-7 * min(stored.typical_u, 1), equal_nan=True)
     return close and np.array_equal(then.accepted, now.accepted)
 

@@ -1,9 +1,10 @@
-"""What physical measurements since training add to a channel's results."""
+"""What drift, and the physical measurements since training, add to a channel's results."""
 
 from dataclasses import dataclass
 from typing import Protocol
 
-from gumflow.arrays import Floats
+from gumflow.arrays import Floats, Mask
+from gumflow.instrument.inputs import Inputs
 
 
 @dataclass(frozen=True)
@@ -11,12 +12,14 @@ class Correction:
     bias: Floats
     u_drift: Floats
     scale: float  # on top of the calibration's
+    unconfirmed: Mask | bool = False  # the level may have jumped, so these parts are inspected
+    provisional: Mask | bool = False  # it has, but too few readings say so for these parts to be scrapped
 
 
 class Feedback(Protocol):
     @property
     def invalid(self) -> bool:
-        """Whether the corrected intervals were found not to hold."""
+        """Whether the corrected results were found not to hold."""
 
-    def correction(self, numbers: Floats, value: Floats, first: int) -> Correction:
-        """For consecutive parts from the `first` that this version measures, by numeric inputs and value."""
+    def correction(self, inputs: Inputs, value: Floats, first: int) -> Correction:
+        """For consecutive parts from the `first` that this version measures, by inputs and uncorrected value."""

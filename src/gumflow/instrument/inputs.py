@@ -17,23 +17,26 @@ class Inputs:
     labels: NDArray[Any]  # (parts, categorical inputs) of str, "" where missing
     number_names: tuple[str, ...]
     label_names: tuple[str, ...]
+    times: Floats | None = None  # see `Parts.times`
 
     @classmethod
-    def of(cls, frame: pd.DataFrame, schema: Schema) -> Self:
+    def of(cls, frame: pd.DataFrame, schema: Schema, times: Floats | None = None) -> Self:
         """From a frame with the schema's inputs as its columns, in the schema's order."""
         numbers = tuple(column.name for column in schema.inputs if column.kind == "number")
         labels = tuple(column.name for column in schema.inputs if column.kind == "category")
         if not labels:
-            return cls(frame.to_numpy(float), np.empty((len(frame), 0), object), numbers, labels)
+            return cls(frame.to_numpy(float), np.empty((len(frame), 0), object), numbers, labels, times)
         return cls(
             frame[list(numbers)].to_numpy(float),
             np.column_stack([frame[name].to_numpy(object, na_value="") for name in labels]),
             numbers,
             labels,
+            times,
         )
 
     def __len__(self) -> int:
         return len(self.numbers)
 
     def __getitem__(self, rows: Indices | Mask | slice) -> "Inputs":
-        return Inputs(self.numbers[rows], self.labels[rows], self.number_names, self.label_names)
+        times = None if self.times is None else self.times[rows]
+        return Inputs(self.numbers[rows], self.labels[rows], self.number_names, self.label_names, times)

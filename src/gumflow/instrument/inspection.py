@@ -14,7 +14,8 @@ class Cause(IntFlag):
     INVALID = 2
     UNPROVEN = 4
     SUSPECT = 8
-    AUDIT = 16
+    UNCONFIRMED = 16
+    AUDIT = 32
 
 
 WORDS = {
@@ -22,6 +23,7 @@ WORDS = {
     Cause.INVALID: "the model is invalid",
     Cause.UNPROVEN: "conformity is not proven either way",
     Cause.SUSPECT: "parts with such inputs had far values in training",
+    Cause.UNCONFIRMED: "a jump of the process is not yet confirmed",
     Cause.AUDIT: "audit sample",
 }
 REASONS = np.array(["; ".join(WORDS[cause] for cause in Cause(code)) for code in range(2 ** len(Cause))], object)
@@ -40,10 +42,15 @@ def audit_sample(parts: Parts, name: str, share: float) -> Mask:
     return np.frombuffer(digests, ">u8") < share * 2.0**64
 
 
-def is_unbiased(reason: str, in_domain: bool) -> bool:
-    """Whether a part's physical measurement may count towards coverage.
+def is_fair(reason: str, in_domain: bool) -> bool:
+    """Whether a part was drawn for the audit, or asked for when all like it were. Only such parts judge a model.
 
-    Parts that were inspected because they were doubtful are no fair sample of production.
+    Parts that were doubtful are no fair sample of production, and nor are those that someone chose or sent back.
     """
-    doubtful = not in_domain or WORDS[Cause.UNPROVEN] in reason or WORDS[Cause.SUSPECT] in reason
-    return reason.endswith(WORDS[Cause.AUDIT]) or not doubtful
+    wholesale = any(WORDS[cause] in reason for cause in (Cause.REFUSED, Cause.INVALID, Cause.UNCONFIRMED))
+    return reason.endswith(WORDS[Cause.AUDIT]) or (in_domain and wholesale)
+
+
+def was_accepted(reason: str, p_conform: float) -> bool:
+    """Or would have been, had it not been drawn for the audit."""
+    return reason in ("", WORDS[Cause.AUDIT]) and p_conform > 0.5

@@ -36,6 +36,10 @@ class Instrument:
     def label(self) -> str:
         return f"{self.name}/{self.version}"
 
+    @property
+    def label_names(self) -> tuple[str, ...]:
+        return tuple(column.name for column in self.schema.inputs if column.kind == "category")
+
     def measure(self, parts: Parts, feedback: Mapping[str, Feedback] = {}, first: int = 0) -> pd.DataFrame:
         return self.read(parts, feedback, first).frame()
 
@@ -47,21 +51,24 @@ class Instrument:
         count, each = len(parts.ids), len(self.channels)
         numbers = np.empty((len(NUMBERS), count, each))
         decisions = np.empty((count, each), np.int8)
-        p_part, suspect = np.full(count, np.nan), np.empty((count, each), bool)
+        p_part, causes = np.full(count, np.nan), np.empty((count, each), np.int8)
         objections: dict[tuple[int, int], str] = {}
         for rows, inputs in self._chunks(parts):
             limited = []
             for at, channel in enumerate(self.channels):
                 own = feedback.get(channel.measurand.column)
-                numbers[:, rows, at], judged = channel.read(inputs, own, first + rows.start)
-                decisions[rows, at], suspect[rows, at] = judged.decisions, judged.predictive.suspect
+                numbers[:, rows, at], judged, unconfirmed = channel.read(inputs, own, first + rows.start)
+                decisions[rows, at] = judged.decisions
+                causes[rows, at] = (
+                    Cause.SUSPECT.value * judged.predictive.suspect + Cause.UNCONFIRMED.value * unconfirmed
+                )
                 limited += [judged] * channel.measurand.has_limits
                 objections |= {(rows.start + row, at): why for row, why in channel.domain.objections(inputs).items()}
             if limited:
                 p_part[rows] = p_conform_part(limited, self.dependence)
         objections |= {(row, at): why for row, why in parts.problems.items() for at in range(each)}
 
-        causes = (decisions == INSPECT) * np.int8(Cause.UNPROVEN) + suspect * np.int8(Cause.SUSPECT)
+        causes += (decisions == INSPECT) * np.int8(Cause.UNPROVEN)
         causes[audit_sample(parts, self.name, self.channels[0].rule.audit_share)] += np.int8(Cause.AUDIT)
         for at, channel in enumerate(self.channels):
             own = feedback.get(channel.measurand.column)
@@ -97,7 +104,7 @@ class Instrument:
     def _chunks(self, parts: Parts) -> Iterator[tuple[slice, Inputs]]:
         step = 32 * CHUNK
         for start in range(0, len(parts.ids), step):
-            frame = parts.inputs if len(parts.ids) <= step else parts.inputs.iloc[start : start + step]
-            inputs = Inputs.of(frame, self.schema)
+            some = parts if len(parts.ids) <= step else parts[start : start + step]
+            inputs = Inputs.of(some.inputs, self.schema, some.times)
             for inner in range(0, len(inputs), CHUNK):
                 yield slice(start + inner, start + inner + CHUNK), inputs[inner : inner + CHUNK]

@@ -11,6 +11,7 @@ from gumflow.instrument.basis import Basis, BasisPosterior, MeanBasis, NoiseBasi
 from gumflow.instrument.calibration import Calibration
 from gumflow.instrument.channel import Channel
 from gumflow.instrument.domain import Cloud, Domain
+from gumflow.instrument.drift import Drift, Group
 from gumflow.instrument.encoding import Encoder
 from gumflow.instrument.far import FarValues, Side, Sign
 from gumflow.instrument.instrument import Instrument
@@ -21,6 +22,7 @@ from gumflow.instrument.regression import Regression
 from gumflow.instrument.scale import Scale
 from gumflow.instrument.scatter import Scatter
 from gumflow.instrument.shape import Asymmetric, Symmetric
+from gumflow.instrument.tracker import Tracker
 from gumflow.instrument.view import View
 from gumflow.instrument.whole_part import Dependence
 from gumflow.plan import Decision, Measurand, Monitoring
@@ -48,7 +50,7 @@ TABLE = (
         "Gauge",
         Channel,
         "measurand coverage rule u_reference u_physical regression calibration domain refusals typical_u drivers "
-        "far censored_at least_p_conform",
+        "far censored_at least_p_conform drift",
     ),
     Stored("Calibration", Calibration, "scale shape u_lot"),
     Stored("Shape", Symmetric, "tail stray"),
@@ -56,6 +58,14 @@ TABLE = (
     Stored("FarValues", FarValues, "encoder sides"),
     Stored("Side", Side, "share signs weights offsets spreads"),
     Stored("Sign", Sign, "direction knots raised"),
+    Stored("Drift", Drift, "scale unit columns centre spread groups start end pace"),
+    Stored("Group", Group, "column name level"),
+    Stored(
+        "Tracker",
+        Tracker,
+        "means covariances noises log_priors log_likelihoods leans squared_errors "
+        "slopes span age jumps nearness trim studied",
+    ),
     Stored("Dependence", Dependence, "correlation far_overlap"),
     Stored(
         "Domain", Domain, "cloud most_overshoot most_oddness most_remoteness had_gaps most_gaps labels combinations"

@@ -83,8 +83,8 @@ class Loaded:
         with ledger.writing() as pages:
             seen, known = self._known
             now = known if pages.head()[0] == seen else states.standing(pages, self.instrument, known)
-            # With feedback, a result depends on the part's position, which another writer may have taken.
-            if table is None or now.entry != then.entry or (now.states and now.measured != then.measured):
+            # A result depends on the part's position, which another writer may have taken.
+            if table is None or now.entry != then.entry or now.measured != then.measured:
                 table = self.instrument.read(parts, now.states, now.measured)
             facts: dict[str, Any] = {"run_id": self.run_id, "via": via, "bundle": self.bundle}
             facts |= {"first": now.measured, "state": now.entry, "revision": REVISION}

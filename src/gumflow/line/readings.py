@@ -12,18 +12,22 @@ import sqlalchemy as sa
 
 from gumflow.audit import results, snapshot
 from gumflow.audit.ledger import ENTRIES, RESULTS, Pages
+from gumflow.dataset.extension import POSITION, TIME
 from gumflow.dataset.physical_values import read_physical_values
-from gumflow.errors import InputError, listing
+from gumflow.errors import InputError, listing, suggest
 from gumflow.gum.conformity import DECISIONS
+from gumflow.instrument.drift import Group
 from gumflow.instrument.inputs import Inputs
 from gumflow.instrument.instrument import Instrument
 from gumflow.line import states
 from gumflow.line.model import Loaded
-from gumflow.monitoring.feedback import Reading, follow
+from gumflow.monitoring.feedback import State, fresh_states
+from gumflow.monitoring.readings import ALL, Event, Reading, Step
 from gumflow.plan import load_plan
 from gumflow.plan.data import FileOptions
 
 KIND = "physical"
+_MOST_WAITING = 2000
 
 
 @dataclass(frozen=True)
@@ -36,6 +40,7 @@ class Pair:
     model: str | None
     entry: int | None
     row: int | None
+    recorded: int = 0  # the ledger entry with the value
 
 
 @dataclass(frozen=True)
@@ -53,7 +58,7 @@ class Recorded:
     states: dict[str, dict[str, Any]]
 
 
-def record_file(model: str, file: Path, part_id: str | None, options: FileOptions) -> Recorded:
+def record_file(model: str, file: Path, part_id: str | None, options: FileOptions, sampled: bool = False) -> Recorded:
     loaded = Loaded(model)
     with loaded.files(snapshot.PLAN) as folder:
         plan = load_plan(folder / snapshot.PLAN)
@@ -64,12 +69,17 @@ def record_file(model: str, file: Path, part_id: str | None, options: FileOption
         if channel.measurand.unit
     }
     return record(
-        loaded, read_physical_values(file, plan, units, [part_id] if part_id else list(filter(None, usual)), options)
+        loaded,
+        read_physical_values(file, plan, units, [part_id] if part_id else list(filter(None, usual)), options),
+        sampled,
     )
 
 
-def record(loaded: Loaded, values: pd.DataFrame) -> Recorded:
-    """Add physical values (part_id, measurand, value), and bring the version's state up to date."""
+def record(loaded: Loaded, values: pd.DataFrame, sampled: bool = False) -> Recorded:
+    """Add physical values (part_id, measurand, value), and bring the version's state up to date.
+
+    `sampled` parts were chosen without regard to their results or their quality, and so judge the model.
+    """
     instrument, ids = loaded.instrument, values.part_id.unique().tolist()
     named = instrument.schema.part_id is not None
     with loaded.ledger.writing() as pages:
@@ -82,7 +92,9 @@ def record(loaded: Loaded, values: pd.DataFrame) -> Recorded:
         if len(new):
             table = results.arrow(new)
             results.index_rows(
-                pages, pages.append(KIND, instrument.name, {"values": len(new)}, results.pack(table)), table
+                pages,
+                pages.append(KIND, instrument.name, {"values": len(new), "sampled": sampled}, results.pack(table)),
+                table,
             )
         after = pairs(pages, instrument.name, ids, named)
         matched = {pair.part_id for pair in after if pair.model}
@@ -91,7 +103,7 @@ def record(loaded: Loaded, values: pd.DataFrame) -> Recorded:
                 f"None of these parts was measured by {instrument.name}: {listing(ids, 4)}. "
                 "Run `gumflow measure` on them first, and check that the ids are written alike."
             )
-        standing = refresh(pages, instrument)
+        latest, measured = refresh(pages, instrument), states.standing(pages, instrument).measured
     added = len(after) - len(before)
     return Recorded(
         instrument.label,
@@ -101,49 +113,71 @@ def record(loaded: Loaded, values: pd.DataFrame) -> Recorded:
         named,
         [part for part in ids if part not in matched],
         {name: int((new.decision == name).sum()) for name in DECISIONS},
-        {name: state.summary(standing.measured) for name, state in standing.states.items()},
+        {name: state.summary(measured) for name, state in latest.items()},
     )
 
 
-def declare_event(loaded: Loaded, what: str) -> int:
-    """Note a change to the process before the next part. Returns how many parts came before it."""
+def declare_event(loaded: Loaded, what: str, about: str | None = None) -> int:
+    """Note a change to the process, or to one `COLUMN=VALUE` of it, before the next part.
+
+    Returns how many parts came before it.
+    """
     if not what.strip():
         raise InputError("Say what happened, such as 'tool change'.")
+    known = {
+        _selector(group): None for state in fresh_states(loaded.instrument).values() for group in state.drift.groups
+    }
+    if about is not None and about not in known:
+        hint = (
+            suggest(about, known)
+            or f" It follows {listing(known) or 'none, as no input is a category of a few values'}."
+        )
+        raise InputError(f"{loaded.instrument.label} follows no level for {about!r}.{hint}")
     with loaded.ledger.writing() as pages:
         position = states.standing(pages, loaded.instrument).measured
-        pages.append(states.EVENT, loaded.instrument.label, {"what": what, "position": position})
-        refresh(pages, loaded.instrument, force=True)
+        pages.append(states.EVENT, loaded.instrument.label, {"what": what, "position": position, "about": about})
+        refresh(pages, loaded.instrument)
     return position
 
 
-def refresh(pages: Pages, instrument: Instrument, force: bool = False) -> states.Standing:
-    """Take in the physical values that the version's state has not seen, by following all of them anew."""
-    readings, new = states.read_readings(pages, instrument.label), defaultdict(list)
-    seen = {(r.part_id, name, r.physical) for name, own in readings.items() for r in own.values()}
-    unseen = [
-        p
-        for p in pairs(pages, instrument.name)
-        if p.model == instrument.label and (p.part_id, p.measurand, p.value) not in seen
+def refresh(pages: Pages, instrument: Instrument) -> dict[str, State]:
+    """Take in the physical values and events that the version's states have not seen."""
+    fresh, new = fresh_states(instrument), defaultdict[str, list[Step]](list)
+    through, waiting = states.progress(pages, instrument.label) or (_before_service(pages, instrument.label), [])
+    entries = {entry.number: entry for entry in pages.entries(KIND, instrument.name, after=through)}
+    ids = [
+        part for entry in entries.values() for part in results.unpack(pages.payload(entry))[0]["part_id"].to_pylist()
     ]
-    channels = {channel.measurand.column: channel for channel in instrument.channels}
-    for pair, batch, part in with_batches(pages, unseen):
-        numbers = Inputs.of(batch.parts.inputs.iloc[part : part + 1], instrument.schema).numbers[0]
-        reading = Reading.of(
-            channels[pair.measurand],
-            batch.results.iloc[pair.row],
-            numbers,
-            batch.entry.facts["first"] + part,
-            pair.value,
+    found = pairs(pages, instrument.name, list(dict.fromkeys([*waiting, *ids])), instrument.schema.part_id is not None)
+    own = [pair for pair in found if pair.model == instrument.label and max(pair.recorded, pair.entry or 0) > through]
+    for pair, batch, part in with_batches(pages, own):
+        state, one = fresh[pair.measurand], batch.parts[part : part + 1]
+        inputs, position = Inputs.of(one.inputs, instrument.schema, one.times), batch.entry.facts["first"] + part
+        sampled = (entries.get(pair.recorded) or pages.entry(pair.recorded)).facts.get("sampled", False)
+        result = batch.results.iloc[pair.row]
+        new[pair.measurand].append(
+            Reading.of(state.channel, state.drift, result, inputs, position, pair.value, sampled)
         )
-        new[pair.measurand].append(reading)
-        readings[pair.measurand][reading.position] = reading
-    if new or force:
-        events, latest = states.read_events(pages, instrument.label), {}
-        for name, channel in channels.items():
-            for _, state in follow(channel, readings[name].values(), events, instrument.monitoring.false_alarm):
-                latest[name] = state
-        states.append_states(pages, instrument.label, latest, new)
-    return states.standing(pages, instrument)
+    for entry in pages.entries(states.EVENT, instrument.label, after=through):
+        for name, state in fresh.items():
+            groups = {None: ALL} | {_selector(group): at for at, group in enumerate(state.drift.groups)}
+            new[name] += [
+                Event(entry.facts["position"], groups[about]) for about in [entry.facts.get("about")] if about in groups
+            ]
+    if new or entries:
+        unmatched = list(dict.fromkeys(pair.part_id for pair in found if pair.model is None))
+        states.advance(pages, instrument, new, unmatched[-_MOST_WAITING:])
+    return states.latest(pages, instrument)
+
+
+def _selector(group: Group) -> str:
+    return f"{group.name}={group.level}"
+
+
+def _before_service(pages: Pages, label: str) -> int:
+    """The ledger entry before a version's first result or event. Earlier values belong to other versions."""
+    firsts = (next(pages.entries(kind, label), None) for kind in (results.KIND, states.EVENT))
+    return min((entry.number - 1 for entry in firsts if entry), default=pages.head()[0])
 
 
 def pairs(pages: Pages, name: str, part_ids: list[str] | None = None, named: bool = True) -> list[Pair]:
@@ -165,14 +199,14 @@ def pairs(pages: Pages, name: str, part_ids: list[str] | None = None, named: boo
         if row.subject.partition("/")[0] != name:
             continue
         if row.kind == KIND:
-            pair = Pair(row.part_id, row.measurand, row.value, *virtual.get(key, (None, None, None)))
+            pair = Pair(row.part_id, row.measurand, row.value, *virtual.get(key, (None, None, None)), row.entry)
             if not named and paired.get(key, pair).entry != pair.entry:
                 of_earlier_files.append(paired[key])
             paired[key] = pair
             continue
         virtual[key] = (row.subject, row.entry, row.position)
         if key in paired and paired[key].model is None:
-            paired[key] = Pair(row.part_id, row.measurand, paired[key].value, *virtual[key])
+            paired[key] = Pair(row.part_id, row.measurand, paired[key].value, *virtual[key], paired[key].recorded)
     return [*of_earlier_files, *paired.values()]
 
 
@@ -188,16 +222,24 @@ def with_batches(pages: Pages, matched: list[Pair]) -> Iterator[tuple[Pair, resu
 
 
 def recorded_parts(pages: Pages, name: str, named: bool) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """For retraining: the physical values (part_id, measurand, value), and those parts' inputs by id."""
+    """For retraining: the physical values, and those parts' inputs, times and positions by id.
+
+    The values have part_id, measurand and value, and the `model`, `served` value and `u` of their virtual result.
+    """
     found = pairs(pages, name, named=named)
     if not named:
         found = [replace(pair, part_id=f"{pair.part_id} in ledger entry {pair.entry}") for pair in found]
-    inputs = {
-        pair.part_id: batch.parts.inputs.iloc[part].to_dict()
-        for pair, batch, part in with_batches(pages, [p for p in found if p.model])
-        if part not in batch.parts.problems
-    }
-    values = pd.DataFrame([(p.part_id, p.measurand, p.value) for p in found], columns=["part_id", "measurand", "value"])
+    inputs, served, position, last = {}, {}, -1, ("", -1)
+    for pair, batch, part in with_batches(pages, [pair for pair in found if pair.model]):
+        # Each version counts its own parts.
+        own = (batch.entry.subject, batch.entry.facts["first"] + part)
+        position, last = position + own[1] - (last[1] if own[0] == last[0] else -1), own
+        served[pair] = tuple(batch.results[key].iloc[pair.row] for key in ("value", "u"))
+        if part not in batch.parts.problems:
+            time = np.nan if batch.parts.times is None else batch.parts.times[part]
+            inputs[pair.part_id] = batch.parts.inputs.iloc[part].to_dict() | {TIME: time, POSITION: float(position)}
+    rows = [(p.part_id, p.measurand, p.value, p.model, *served.get(p, (np.nan, np.nan))) for p in found]
+    values = pd.DataFrame(rows, columns=["part_id", "measurand", "value", "model", "served", "u"])
     return values, pd.DataFrame.from_dict(inputs, orient="index")
 
 

@@ -155,10 +155,7 @@ def _whole_part(final: dict[str, str], inspected: set[str], virtual: dict[str, A
 
 def _virtual(pages: Pages, batch: results.Batch, row: int, load: Any) -> dict[str, Any]:
     facts, stored = batch.entry.facts, batch.results.iloc[row * batch.each : (row + 1) * batch.each]
-    problems = {0: batch.parts.problems[row]} if row in batch.parts.problems else {}
-    part = Parts(
-        batch.parts.ids[row : row + 1], batch.parts.inputs.iloc[row : row + 1], problems, named=batch.parts.named
-    )
+    part = batch.parts[row : row + 1]
     tags: dict[str, str] = {}
     least = 1.0
     try:

@@ -1,148 +1,241 @@
-"""The state of one channel in service, as a function of the physical measurements since its training."""
+"""The state of one channel in service, as a function of the readings and events since its training."""
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
 import numpy as np
 from scipy.special import erfcx, ndtri
 
-from gumflow.arrays import Floats
+from gumflow.arrays import Floats, Mask
 from gumflow.instrument.calibration import Calibration
 from gumflow.instrument.channel import Channel
 from gumflow.instrument.correction import Correction
-from gumflow.instrument.inspection import is_unbiased
-from gumflow.monitoring.sequential import Tests
-from gumflow.monitoring.tracker import Tracker, start_tracker
+from gumflow.instrument.drift import Drift
+from gumflow.instrument.inputs import Inputs
+from gumflow.instrument.instrument import Instrument
+from gumflow.instrument.tracker import SLOPES, Loads, Tracker
+from gumflow.monitoring import jumps
+from gumflow.monitoring.readings import ALL, Event, Reading, Step, censored_side
+from gumflow.monitoring.sequential import Alarm, Promise, Tests
 
-FOLLOWED_INPUTS = 10
+PROBATION = 5
+"""After a jump, it takes so many more readings until a part may be rejected on the new level."""
+_EVENT_VARIANCE = 4.0
+_RECENT_READINGS = 100
+_FAR = 6.0
+_RESTLESS = 2.5
 
 
 @dataclass(frozen=True)
-class Reading:
-    """A physical value beside the uncorrected virtual result of the same part."""
+class Tally:
+    """The readings since the last event, by why their parts were measured, and how many their intervals held."""
 
-    part_id: str
-    position: int  # how many parts the version had measured before this one
-    physical: float
-    value: float
-    u: float
-    features: list[float]
-    unbiased: bool
-    held: bool  # by the interval that was given at the time
+    audited: int = 0
+    audited_held: int = 0
+    doubtful: int = 0
+    doubtful_held: int = 0
+    unasked: int = 0
+    unasked_escapes: int = 0
+    recent: str = ""  # 1 for each of the last audited parts that its interval held, and 0 for the others
 
-    @classmethod
-    def of(cls, channel: Channel, result: Any, numbers: Floats, position: int, physical: float) -> Self:
-        """From a row of the result table, and that part's numeric inputs."""
-        value, side = result.value - result.bias_correction, _censored_side(channel, physical)
-        return cls(
-            result.part_id,
-            position,
-            physical,
-            value,
-            float(channel.scale * np.hypot(result.u_aleatoric, result.u_epistemic)),
-            _features(channel, numbers[None], np.array([value]))[0].tolist(),
-            is_unbiased(result.reason, bool(result.in_domain)),
-            bool((side < 0 or physical <= result.interval_high) and (side > 0 or physical >= result.interval_low)),
-        )
+    def after(self, reading: Reading) -> "Tally":
+        if reading.fair:
+            recent = self.recent[1 - _RECENT_READINGS :] + str(int(reading.held))
+            return replace(self, audited=self.audited + 1, audited_held=self.audited_held + reading.held, recent=recent)
+        if reading.asked:
+            return replace(self, doubtful=self.doubtful + 1, doubtful_held=self.doubtful_held + reading.held)
+        return replace(self, unasked=self.unasked + 1, unasked_escapes=self.unasked_escapes + reading.escaped)
 
 
 @dataclass(frozen=True)
 class State:
+    """`tests`, `runs` and `probation` are by the number of a group, or ALL."""
+
     channel: Channel
+    drift: Drift
+    false_alarm: float
     tracker: Tracker
-    tests: Tests
+    tests: dict[int, Tests] = field(default_factory=dict)
+    runs: dict[int, jumps.Run] = field(default_factory=dict)
+    probation: dict[int, int] = field(default_factory=dict)
+    promise: Promise = Promise()
+    tally: Tally = Tally()
+    through: tuple[int, int] = (-1, 0)  # the key of the last step
+    last_read: int = -1  # the position of the last reading
 
     @classmethod
-    def fresh(cls, channel: Channel) -> Self:
-        return cls(channel, start_tracker(1 + len(channel.drivers[:FOLLOWED_INPUTS])), Tests())
+    def fresh(cls, channel: Channel, label_names: tuple[str, ...], false_alarm: float) -> Self:
+        regression = channel.regression
+        drift = channel.drift or Drift.stable(
+            regression.encoder, regression.scale, channel.typical_u, channel.drivers, label_names, 1000
+        )
+        return cls(channel, drift, false_alarm, drift.start)
+
+    @property
+    def alarms(self) -> list[Alarm]:
+        return [
+            alarm for alarm in (self.promise.alarm, *(one.missing for one in self.tests.values())) if alarm.is_raised
+        ]
 
     @property
     def invalid(self) -> bool:
-        return self.tests.invalid
+        return bool(self.alarms)
 
-    def correction(self, numbers: Floats, value: Floats, first: int) -> Correction:
-        mean, variance = self.tracker.predict(
-            _features(self.channel, numbers, value), first + np.arange(len(value), dtype=float)
-        )
-        bias, u_drift = self._unit * mean, self._unit * np.sqrt(variance)
-        if self.channel.regression.scale.log:
-            bias, u_drift = value * np.expm1(bias), value * np.exp(bias) * u_drift
-        return Correction(bias, u_drift, self.tracker.scale)
+    @property
+    def test_rate(self) -> float:
+        """Each reading is tested among all parts, and in each of its groups."""
+        return self.false_alarm / (1 + self.drift.memberships)
+
+    def correction(self, inputs: Inputs, value: Floats, first: int) -> Correction:
+        return self.correction_of(self.drift.loads(inputs, value, first), value)
+
+    def correction_of(self, loads: Loads, value: Floats) -> Correction:
+        def members(group: int) -> Mask:
+            return np.ones(len(value), bool) if group == ALL else loads.groups[:, group] > 0
+
+        (mean, variance), jump = self.tracker.predict(loads), np.zeros(len(value))
+        for group, run in self.runs.items():
+            jump = np.maximum(jump, abs(run.size) * run.is_suspicious * members(group))
+        provisional = np.any([np.zeros(len(value), bool), *map(members, self.probation)], axis=0)
+        # The interval has to hold whether the jump is real or not.
+        bias, u_drift = self.drift.in_units(mean, variance + (jump / 2) ** 2, value)
+        return Correction(bias, u_drift, self.tracker.scale, jump > 0, provisional)
 
     def summary(self, position: int) -> dict[str, Any]:
-        """The correction of an average part at this position."""
-        encoder, scale = self.channel.regression.encoder, self.channel.regression.scale
-        numbers = np.full((1, encoder.varying.max(initial=-1) + 1), np.nan)
-        correction = self.correction(numbers, np.array([np.exp(scale.centre) if scale.log else scale.centre]), position)
+        """The correction of an average part at this position, were parts made at the pace of training."""
+        drift, age = self.drift, self.tracker.age + position - self.last_read
+        groups = np.array([[1 / sum(other.column == one.column for other in drift.groups) for one in drift.groups]])
+        centre = np.array([np.exp(drift.scale.centre) if drift.scale.log else drift.scale.centre])
+        correction = self.correction_of(Loads(np.zeros((1, self.tracker.slopes)), groups, np.array([age])), centre)
         return {
             "bias_correction": float(correction.bias[0]),
             "u_drift": float(correction.u_drift[0]),
             "scale": self.channel.scale * correction.scale,
-            "audited": self.tests.audited,
+            "audited": self.tally.audited,
             "invalid": self.invalid,
+            "unconfirmed": any(run.is_suspicious for run in self.runs.values()),
         }
 
-    def error_of(self, reading: Reading) -> tuple[float, float]:
-        """The reading's error and its uncertainty, on the tracker's scale.
+    def offset_of(self, group: int) -> float:
+        """A group's level against the median of its like, in typical u."""
+        levels, own = self.tracker.mean[SLOPES + self.tracker.slopes :], self.drift.groups[group]
+        alike = [at for at, other in enumerate(self.drift.groups) if other.column == own.column and at != group]
+        return float(levels[group] - np.median(levels[alike]))
 
-        The uncertainty is that of the normal distribution with the same coverage interval.
+    def error_of(self, reading: Reading) -> tuple[float, float]:
+        """The reading's error and its uncertainty, in typical u.
+
+        The uncertainty is that of the normal distribution with as wide a coverage interval.
         """
-        level = (1 + self.channel.coverage) / 2
-        u = reading.u * (self.channel.calibration or Calibration()).shape.reach(self.channel.coverage) / ndtri(level)
-        if not self.channel.regression.scale.log:
+        channel = self.channel
+        u = reading.u * (channel.calibration or Calibration()).shape.reach(channel.coverage) / self._k
+        if not self.drift.scale.log:
             error = reading.physical - reading.value
         else:
             variance = np.log1p((u / reading.value) ** 2)
             error, u = np.log(max(reading.physical / reading.value, 1e-9)) + variance / 2, np.sqrt(variance)
-        if side := _censored_side(self.channel, reading.physical):
+        if side := censored_side(channel, reading.physical):
             # The part is there or beyond, so its error is the mean of that tail. On a bound the value is so too.
             beyond = side * u * np.sqrt(2 / np.pi) / erfcx(side * error / u / np.sqrt(2))
             error = 0.0 if reading.physical == reading.value else beyond
-        return float(error / self._unit), float(u / self._unit)
+        return float(error / self.drift.unit), float(u / self.drift.unit)
 
-    def after(self, reading: Reading, false_alarm: float) -> "State":
-        """Every reading corrects the results. Only the unbiased ones judge them."""
-        (error, u), coverage = self.error_of(reading), self.channel.coverage
-        observation = (np.array(reading.features), reading.position, error, u)
-        tracker = self.tracker.update(*observation)
-        if not reading.unbiased:
-            return replace(self, tracker=tracker)
-        missed = bool(abs(self.tracker.surprise(*observation)) > ndtri((1 + coverage) / 2))
-        return State(
-            self.channel, tracker.trimmed(missed, coverage), self.tests.update(error / u, missed, coverage, false_alarm)
-        )
-
-    def after_event(self, position: int) -> "State":
-        return State(self.channel, self.tracker.reopened(position), Tests())
+    def after(self, step: Step) -> "State":
+        if isinstance(step, Event):
+            return replace(self._after_event(step), through=step.key)
+        (error, u), loads = self.error_of(step), step.loads(len(self.drift.groups))
+        mean, variance = self.tracker.predict(loads)
+        misfit = error - float(mean[0])
+        noise = (self.tracker.scale * u) ** 2
+        surprise = misfit / float(np.sqrt(variance[0] + noise))
+        state = self._judged(step, error / u, abs(surprise) > self._k)
+        if step.fair and abs(surprise) < _FAR:
+            state = replace(state, tracker=state.tracker.trimmed(abs(surprise) > self._k, self.channel.coverage))
+        if not step.returned:
+            state = replace(state, tracker=state.tracker.compared(loads, error))
+        if state.tracker.slowness > 0.5:
+            # The last reading is all that is known of a slow process, and waiting for more would be the worse guess.
+            state = replace(state, runs={})
+            state = state if step.returned else state._learnt(step, on_probation=abs(surprise) > jumps.OUTLYING)
+        else:
+            # A level that is known to move more than the noise does so by fits and starts, which are no jumps.
+            state = state._corrected(step, misfit, surprise / (_RESTLESS if variance[0] > noise else 1))
+        return replace(state, through=step.key, last_read=step.position)
 
     @property
-    def _unit(self) -> float:
-        scale = self.channel.regression.scale
-        return self.channel.typical_u / (float(np.exp(scale.centre)) if scale.log else 1)
+    def _k(self) -> float:
+        return float(ndtri((1 + self.channel.coverage) / 2))
+
+    def _judged(self, reading: Reading, residual: float, missed: bool) -> "State":
+        """Only a fair sample judges the intervals and the promise. A shift shows in all but returned parts."""
+        tests, promise = dict(self.tests), self.promise
+        for group in () if reading.returned else (ALL, *reading.groups):
+            tests[group] = tests.get(group, Tests()).after_residual(residual, self.test_rate)
+            if reading.fair:
+                tests[group] = tests[group].after_audit(missed, reading.position, self.channel.coverage, self.test_rate)
+        if reading.fair and reading.risk is not None:
+            promise = promise.after(reading.risk, reading.bad, reading.position, self.false_alarm)
+        return replace(self, tests=tests, promise=promise, tally=self.tally.after(reading))
+
+    def _corrected(self, reading: Reading, misfit: float, surprise: float) -> "State":
+        own = (ALL, *reading.groups)
+        runs = self.runs | {group: jumps.extended(self.runs.get(group), reading, misfit, surprise) for group in own}
+        state = replace(self, runs={group: run for group, run in runs.items() if run})
+        confirmed = [group for group in own if group in state.runs and state.runs[group].is_confirmed]
+        if confirmed:
+            return state._after_jump(confirmed)
+        if reading.returned:
+            return state
+        tracker = self.tracker
+        if abs(surprise) > jumps.OUTLYING or any(run.readings[-1] is reading for run in state.runs.values()):
+            # It waits. Unless it is far, or one of a run, it may as well be the tail of a noise that has grown.
+            alone = not any(state.runs[group].is_suspicious for group in own if group in state.runs)
+            return replace(state, tracker=tracker.rescaled(surprise**2) if alone and abs(surprise) < _FAR else tracker)
+        return state._learnt(reading)
+
+    def _learnt(self, reading: Reading, on_probation: bool = False) -> "State":
+        own, loads = (ALL, *reading.groups), reading.loads(len(self.drift.groups))
+        tracker = self.tracker.update(loads, *self.error_of(reading))
+        probation = {group: left - (group in own) for group, left in self.probation.items() if left > (group in own)}
+        # After a long silence, too, one reading moves the level far.
+        if on_probation or abs(tracker.predict(loads)[0][0] - self.tracker.predict(loads)[0][0]) > jumps.OUTLYING:
+            probation[ALL] = PROBATION
+        return replace(self, tracker=tracker, probation=probation)
+
+    def _after_jump(self, confirmed: list[int]) -> "State":
+        """It is the group with most readings. If only one cavity was measured, the others may have jumped too."""
+        run = self.runs[group := max(confirmed, key=lambda group: (len(self.runs[group].readings), -group))]
+        tracker = self.tracker.reopened(4 * run.size**2, None if group == ALL else group)
+        for other in confirmed:
+            if other != group and self.runs[other].readings == run.readings:
+                tracker = tracker.reopened(run.size**2 / 4, other)
+        for reading in run.readings:
+            tracker = tracker.update(reading.loads(len(self.drift.groups)), *self.error_of(reading))
+        # The jump explains these readings: they favour no filter, and are no fault of the intervals.
+        tracker = replace(tracker, noises=self.tracker.noises, log_likelihoods=self.tracker.log_likelihoods)
+        tests = {at: one if one.missing.is_raised else replace(one, missing=Alarm()) for at, one in self.tests.items()}
+        runs = {at: other for at, other in self.runs.items() if other.readings[-1] not in run.readings}
+        return replace(self, tracker=tracker, tests=tests, runs=runs, probation=self.probation | {group: PROBATION})
+
+    def _after_event(self, event: Event) -> "State":
+        """The level is unknown again to about two typical u, and the tests that it bears on start anew."""
+        tracker = self.tracker.reopened(_EVENT_VARIANCE, None if event.group == ALL else event.group)
+        others = set() if event.group == ALL else set(range(len(self.drift.groups))) - {event.group}
+        tests = {group: one for group, one in self.tests.items() if group in others}
+        runs = {group: run for group, run in self.runs.items() if group in others}
+        return replace(self, tracker=tracker, tests=tests, runs=runs, promise=Promise(), tally=Tally())
 
 
-def follow(
-    channel: Channel, readings: Iterable[Reading], events: Iterable[int], false_alarm: float
-) -> Iterator[tuple[Reading | int, State]]:
-    """The state after each reading and event, in the order of the parts, whatever order they arrived in."""
-    steps: list[Reading | int] = [*events, *readings]
-    state = State.fresh(channel)
-    for step in sorted(steps, key=lambda step: (step, "") if isinstance(step, int) else (step.position, step.part_id)):
-        state = state.after_event(step) if isinstance(step, int) else state.after(step, false_alarm)
+def follow(state: State, steps: Iterable[Step]) -> Iterator[tuple[Step, State]]:
+    """The state after each step, in the order of the parts, whatever order the steps arrived in."""
+    for step in sorted(steps, key=lambda step: step.key):
+        state = state.after(step)
         yield step, state
 
 
-def _censored_side(channel: Channel, physical: float) -> int:
-    """−1 where the gauge reads no lower, 1 where it reads no higher, and else 0."""
-    least, most = channel.censored_at
-    return int(physical == most) - int(physical == least)
-
-
-def _features(channel: Channel, numbers: Floats, value: Floats) -> Floats:
-    """The value and the main inputs, standardised and bounded. A missing input counts as average."""
-    encoder, followed = channel.regression.encoder, channel.drivers[:FOLLOWED_INPUTS]
-    with np.errstate(over="ignore"):
-        inputs = (numbers[:, encoder.varying[followed]] - encoder.centre[followed]) / encoder.spread[followed]
-    level = np.clip(channel.regression.scale.standardise(value), -3, 3)
-    return np.column_stack([level, np.nan_to_num(np.clip(inputs, -3, 3)) / 3])
+def fresh_states(instrument: Instrument) -> dict[str, State]:
+    return {
+        channel.measurand.column: State.fresh(channel, instrument.label_names, instrument.monitoring.false_alarm)
+        for channel in instrument.channels
+    }

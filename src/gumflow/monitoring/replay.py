@@ -1,7 +1,6 @@
 """Run history through a model in order, revealing a physical value only after the part's result."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -13,10 +12,15 @@ from gumflow.gum.conformity import DECISIONS
 from gumflow.instrument.channel import Channel
 from gumflow.instrument.inputs import Inputs
 from gumflow.instrument.instrument import Instrument
-from gumflow.monitoring.feedback import Reading, State
+from gumflow.monitoring.feedback import State, fresh_states
+from gumflow.monitoring.readings import Reading
 
 _LOOKAHEAD = 24
 _PERIODS = 10
+
+
+Retrainer = Callable[[Instrument, Mapping[str, State], pd.DataFrame], Instrument | None]
+"""Given the champion, its states and the results so far, returns a new champion or None."""
 
 
 def replay(
@@ -25,43 +29,53 @@ def replay(
     actual: Mapping[str, Floats],
     every: int | None,
     progress: Callable[[str], None],
+    retraining: tuple[int, Retrainer] | None = None,
 ) -> pd.DataFrame:
-    """The result table with `actual` and `inspected`. With `every`, exactly those parts are revealed."""
-    count, each, numbers = (
-        len(parts.ids),
-        len(instrument.channels),
-        Inputs.of(parts.inputs, instrument.schema).numbers,
-    )
-    states: dict[str, State] = {}
-    inspected, tables, start = np.zeros((count, each), bool), [], 0
+    """The result table with `actual` and `inspected`. With `every`, exactly those parts are revealed.
+
+    `retraining` says after every how many parts to retrain, and how.
+    """
+    count, each = len(parts.ids), len(instrument.channels)
+    inputs, states = Inputs.of(parts.inputs, instrument.schema, parts.times), fresh_states(instrument)
+    truth = np.column_stack([actual[channel.measurand.column] for channel in instrument.channels])
+    inspected, start, since = np.zeros((count, each), bool), 0, 0
+    tables: list[pd.DataFrame] = []
+    period = retraining[0] if retraining else count
+
+    def so_far() -> pd.DataFrame:
+        return pd.concat(tables, ignore_index=True).assign(
+            actual=truth[:start].ravel(), inspected=inspected[:start].ravel()
+        )
+
     while start < count:
         # The state changes only at an inspected part, so results up to the next one are final.
-        stop = min(start + (every or _LOOKAHEAD), count)
-        table = instrument.measure(
-            Parts(parts.ids[start:stop], parts.inputs.iloc[start:stop], {}, named=parts.named), states, start
-        )
+        stop = min(start + (every - start % every if every else _LOOKAHEAD), start + period - start % period, count)
+        table = instrument.measure(parts[start:stop], states, start - since)
         if every:
             inspected[stop - 1] = stop % every == 0
         elif (wanted := _to_inspect(table, each)).any():
             last = int(wanted.any(axis=1).argmax())
             stop, inspected[start + last] = start + last + 1, wanted[last]
         tables.append(table.iloc[: (stop - start) * each])
-        for at, channel in enumerate(instrument.channels):
-            name = channel.measurand.column
-            if inspected[stop - 1, at] and np.isfinite(actual[name][stop - 1]):
+        for at, (name, state) in enumerate(states.items()):
+            if inspected[stop - 1, at] and np.isfinite(truth[stop - 1, at]):
+                result, own = tables[-1].iloc[at - each], inputs[stop - 1 : stop]
+                # A fixed rhythm ignores the result, so it is a fair sample whatever the reason says.
                 reading = Reading.of(
-                    channel, tables[-1].iloc[at - each], numbers[stop - 1], stop - 1, actual[name][stop - 1]
+                    state.channel, state.drift, result, own, stop - 1 - since, truth[stop - 1, at], bool(every)
                 )
-                # A fixed rhythm ignores the result, so it is an audit sample whatever the reason says.
-                reading = replace(reading, unbiased=True) if every else reading
-                states[name] = (states.get(name) or State.fresh(channel)).after(
-                    reading, instrument.monitoring.false_alarm
-                )
+                states[name] = state.after(reading)
         if stop * 5 // count > start * 5 // count:
             progress(f"replayed {stop:,} of {count:,} parts")
         start = stop
-    truth = np.column_stack([actual[channel.measurand.column] for channel in instrument.channels])
-    return pd.concat(tables, ignore_index=True).assign(actual=truth.ravel(), inspected=inspected.ravel())
+        if (
+            retraining
+            and start % period == 0
+            and start < count
+            and (new := retraining[1](instrument, states, so_far()))
+        ):
+            instrument, states, since = new, fresh_states(new), start
+    return so_far()
 
 
 def _to_inspect(table: pd.DataFrame, each: int) -> Mask:

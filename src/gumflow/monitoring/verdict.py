@@ -1,16 +1,22 @@
 """Is a model still valid? The findings on inputs and on audited parts, in plain words."""
 
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 
 from scipy.stats import binom
 
-from gumflow.monitoring.drift import FEWEST_PARTS, Change
-from gumflow.monitoring.feedback import Reading, State
+from gumflow.gum.rounding import rate, rounded
+from gumflow.instrument.tracker import LEVEL
+from gumflow.monitoring.feedback import State
+from gumflow.monitoring.inputs import FEWEST_PARTS, Change
+from gumflow.monitoring.readings import ALL
+from gumflow.monitoring.sequential import Tests
 
 VERDICTS = ("valid", "warning", "invalid")
 FEWEST_AUDITED = 10
 MOST_UNFAMILIAR = 0.1
-_RECENT_READINGS = 100
+STALE_PARTS, STALE_READINGS = 1000, 25
+"""Readings are stale after so many parts without one, and so many that the audit share should have brought."""
 
 
 @dataclass(frozen=True)
@@ -37,49 +43,106 @@ def on_inputs(changes: list[Change], parts: int, unfamiliar: float) -> list[Find
     return findings or [Finding("valid", f"The inputs of the last {parts:,} parts are like those of training.")]
 
 
-def on_residuals(state: State, readings: list[Reading], false_alarm: float) -> list[Finding]:
-    """`readings` are those since the last declared event."""
-    name, tests, coverage = state.channel.measurand.column, state.tests, state.channel.coverage
-    held = f"the corrected intervals held {tests.audited - tests.misses:,} of {tests.audited:,} audited parts"
-    if tests.invalid:
-        return [
-            Finding(
-                "invalid",
-                f"{name}: even the corrected intervals missed far too often in a run of parts ({held} in all). "
-                "Every part is to be inspected until a new champion serves or an event is declared.",
-            )
-        ]
-    findings = []
-    if tests.shifted(false_alarm):
-        side = "above" if tests.upward > tests.downward else "below"
-        findings.append(
-            Finding(
-                "warning",
-                f"{name}: physical values have shifted {side} the model's. The feedback absorbs this: {held}.",
-            )
+def on_readings(state: State, measured: int) -> list[Finding]:
+    """On the physical values since the last declared event. The version has `measured` so many parts."""
+    name, tests = state.channel.measurand.column, state.tests.get(ALL, Tests())
+    findings = list(_alarms(state)) or [*_jumps(state), *_shifts(state), *_as_given(state), *_lack(state, measured)]
+    findings = findings or [Finding("valid", f"no shift was found, and {_held(tests)}.")]
+    findings += [Finding("valid", words) for words in _escapes(state)]
+    return [replace(finding, words=f"{name}: {finding.words}") for finding in findings]
+
+
+def _held(tests: Tests) -> str:
+    return f"the corrected intervals held {tests.audited - tests.misses:,} of {tests.audited:,} audited parts"
+
+
+def _of(state: State, group: int) -> str:
+    return "" if group == ALL else f" of {state.drift.groups[group]}"
+
+
+def _alarms(state: State) -> Iterator[Finding]:
+    until, promise = "Every part is to be inspected until a new champion serves or an event is declared.", state.promise
+    if promise.alarm.is_raised:
+        yield Finding(
+            "invalid",
+            f"too many bad parts are accepted: {promise.escapes:,} of {promise.accepted:,} audited ones, where it "
+            f"stated {promise.expected:.2g}. {until}",
         )
-    if state.tracker.scale > 1.6:
-        findings.append(
-            Finding(
-                "warning",
-                f"{name}: the scatter has grown, and u is now {state.tracker.scale:.1f} times the documented one.",
-            )
+    for group, tests in state.tests.items():
+        if tests.missing.is_raised and (group == ALL or not state.tests[ALL].missing.is_raised):
+            words = f"even the corrected intervals missed far too often in a run of parts{_of(state, group)}"
+            yield Finding("invalid", f"{words} ({_held(tests)} in all). {until}")
+
+
+def _jumps(state: State) -> Iterator[Finding]:
+    runs = {group: run for group, run in state.runs.items() if run.is_suspicious}
+    for group, run in ({ALL: runs[ALL]} if ALL in runs else runs).items():
+        yield Finding(
+            "warning",
+            f"{len(run.readings)} readings{_of(state, group)} lie about {abs(run.size):.0f} u "
+            f"{'above' if run.size > 0 else 'below'} their results. Such parts are inspected until further readings "
+            "confirm or refute a jump: record them.",
         )
-    given = [reading.held for reading in readings if reading.unbiased][-_RECENT_READINGS:]
-    if given and binom.cdf(sum(given), len(given), coverage) < false_alarm / 50:
-        findings.append(
-            Finding(
-                "warning",
-                f"{name}: the intervals as given at the time held only {sum(given)} of the "
-                f"last {len(given)} audited parts. "
-                "Check what was shipped, and record physical values sooner.",
-            )
+
+
+def _shifts(state: State) -> Iterator[Finding]:
+    shifted = {group: tests for group, tests in state.tests.items() if tests.shifted(state.test_rate)}
+    moved = [group for group in shifted if group != ALL and abs(state.offset_of(group)) > 1]
+    for group in moved:
+        offset = state.offset_of(group)
+        yield Finding(
+            "warning",
+            f"{state.drift.groups[group]} has moved {abs(offset):.1f} u {'above' if offset > 0 else 'below'} the "
+            f"others. The feedback corrects it by itself: {_held(shifted[group])} there.",
         )
-    if tests.audited < FEWEST_AUDITED:
-        advice = "" if state.channel.rule.audit_share else " Set decision.audit_share in the plan."
-        words = (
-            f"{name}: too little data to judge the intervals: {tests.audited} parts were audited, "
-            f"and {FEWEST_AUDITED} are needed."
+    if ALL in shifted and (not moved or abs(state.tracker.mean[LEVEL]) > 1):
+        side = "above" if shifted[ALL].upward > shifted[ALL].downward else "below"
+        yield Finding(
+            "warning",
+            f"physical values have shifted {side} the model's. The feedback follows this: {_held(shifted[ALL])}.",
         )
-        findings.append(Finding("warning", words + advice, True))
-    return findings or [Finding("valid", f"{name}: no shift was found, and {held}.")]
+    if (grown := state.tracker.scale / state.drift.start.scale) > 1.6 and state.tracker.scale > 1:
+        yield Finding("warning", f"the scatter has grown, and u is now {grown:.1f} times the documented one.")
+
+
+def _as_given(state: State) -> Iterator[Finding]:
+    recent = state.tally.recent
+    if recent and binom.cdf(recent.count("1"), len(recent), state.channel.coverage) < state.false_alarm / 50:
+        yield Finding(
+            "warning",
+            f"the intervals as given at the time held only {recent.count('1')} of the last {len(recent)} audited "
+            "parts. Check what was shipped, and record physical values sooner.",
+        )
+
+
+def _lack(state: State, measured: int) -> Iterator[Finding]:
+    share, silent = state.channel.rule.audit_share, measured - 1 - state.last_read
+    if silent > max(STALE_PARTS, STALE_READINGS / share if share else 0):
+        u_drift = rounded(state.summary(measured)["u_drift"])
+        yield Finding(
+            "warning",
+            f"the readings are stale: none is of the last {silent:,} parts, and u_drift has grown to {u_drift}.",
+        )
+    if state.tally.audited < FEWEST_AUDITED:
+        counts = f"{state.tally.audited} parts were audited, and {FEWEST_AUDITED} are needed"
+        words = f"too little data to judge the intervals: {counts}."
+        advice = " Set decision.audit_share in the plan." * (not share)
+        advice += " If the unasked parts are a fair sample, record such files with --sampled." * bool(
+            state.tally.unasked
+        )
+        yield Finding("warning", words + advice, True)
+
+
+def _escapes(state: State) -> Iterator[str]:
+    promise, tally = state.promise, state.tally
+    if promise.accepted:
+        yield (
+            f"{promise.escapes:,} of the {promise.accepted:,} audited parts that it would have accepted are bad. That "
+            f"shows an escape rate of at most {rate(promise.upper_bound())}, with 95 % confidence; it stated "
+            f"{rate(promise.expected / promise.accepted)}."
+        )
+    if tally.unasked:
+        yield (
+            f"{tally.unasked:,} recorded parts were neither drawn nor asked for, and do not judge the model. "
+            f"Escapes among them, such as returns: {tally.unasked_escapes:,}."
+        )

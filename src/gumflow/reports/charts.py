@@ -6,17 +6,17 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from gumflow.monitoring.drift import Change
+from gumflow.monitoring.inputs import Change
 from gumflow.reports.canvas import BLUE, GREEN, GREY, ORANGE, RED, png, shortened
 
 
 def control_charts(history: pd.DataFrame, threshold: float, events: list[int]) -> dict[str, bytes]:
-    """`history` has a row for each physical value: position, residual, unbiased, level, and the three sums."""
+    """`history` has a row for each physical value: position, residual, unbiased, asked, level, and the sums."""
     if history.empty:
         return {}
     return {
         "residuals": png(partial(_residuals, history, events), width=8.8, left=0.08),
-        "sums": png(partial(_sums, history[history.unbiased], threshold), width=8.8, left=0.08),
+        "sums": png(partial(_sums, history, threshold), width=8.8, left=0.08),
     }
 
 
@@ -25,7 +25,8 @@ def _residuals(history: pd.DataFrame, events: list[int], axes: Axes) -> None:
     shown = history.assign(residual=history.residual.clip(-12, 12))
     for rows, style, colour, label in (
         (shown[shown.unbiased], ".", BLUE, "audited"),
-        (shown[~shown.unbiased], "x", ORANGE, "inspected for doubt"),
+        (shown[~shown.unbiased & shown.asked], "x", ORANGE, "inspected for doubt"),
+        (shown[~shown.asked], "+", GREY, "not asked for"),
     ):
         axes.plot(rows.position + 1, rows.residual, style, color=colour, markersize=4, label=label)
     axes.plot(history.position + 1, history.level.clip(-12, 12), color=GREEN, label="bias correction")
@@ -33,19 +34,20 @@ def _residuals(history: pd.DataFrame, events: list[int], axes: Axes) -> None:
         axes.axvline(position, color=GREY, linestyle=":", label="declared event" if position == events[0] else None)
     axes.set(xlabel="parts measured", ylabel="(physical − uncorrected) / u")
     axes.margins(y=0.2)
-    axes.legend(loc="upper left", ncols=4)
+    axes.legend(loc="upper left", ncols=5)
 
 
-def _sums(audited: pd.DataFrame, threshold: float, axes: Axes) -> None:
+def _sums(history: pd.DataFrame, threshold: float, axes: Axes) -> None:
     for name, colour, label in (
         ("upward", BLUE, "shift up"),
         ("downward", GREEN, "shift down"),
         ("missing", ORANGE, "corrected intervals miss"),
+        ("escaping", GREY, "escapes"),
     ):
-        axes.plot(audited.position + 1, audited[name], color=colour, linewidth=1, label=label)
+        axes.plot(history.position + 1, history[name], color=colour, linewidth=1, label=label)
     axes.axhline(threshold, color=RED, linestyle="--", linewidth=0.8, label="alarm")
     axes.set(xlabel="parts measured", ylabel="cumulative sum", ylim=(0, 2.5 * threshold))
-    axes.legend(loc="upper left", ncols=4)
+    axes.legend(loc="upper left", ncols=5)
 
 
 def input_changes(changes: list[Change]) -> bytes:

@@ -33,7 +33,7 @@ def verdict(run: RunSummary) -> list[Section]:
             f"({one.hyperparameters['candidate']}, by {plan.model.method})"
         )
         decides = one.measurand.has_limits and not one.refusals
-        sentences = [*one.refusals, *_uncertainty(one, plan), *_decisions(one, plan)]
+        sentences = [*one.refusals, *_uncertainty(one, plan), *_drift(one), *_decisions(one, plan)]
         sentences += _threshold(run.whole_part, plan) if decides and not several else []
         sentences += [*_far_values(one, plan), *_left_out(one), *_shape(one)]
         sections.append(Section(heading, sentences, bool(one.refusals)))
@@ -61,6 +61,22 @@ def _uncertainty(one: MeasurandSummary, plan: Plan) -> Iterator[str]:
         f"least {percent(metrics['coverage_low_with_gross_errors'])}, with 97.5 % confidence).{groups} Its error "
         f"(RMSE) was {one.quantity(metrics['rmse'])}, against {one.quantity(metrics['rmse_of_mean'])} for the "
         f"mean{', far values aside' * bool(one.gross_errors)}."
+    )
+
+
+def _drift(one: MeasurandSummary) -> Iterator[str]:
+    metrics = one.metrics
+    if "level_range" not in metrics:
+        return
+    moved = f"Its level moved by {one.quantity(metrics['level_range'])} in training, and results start from the newest."
+    words = f"The process drifts. {moved}" if metrics["level_range"] else "The errors of neighbouring parts are alike."
+    if not metrics["feedback_share"]:
+        yield f"{words} Validation had no feedback. Set decision.audit_share, as u_drift grows without it."
+        return
+    yield (
+        f"{words} Validation fed back {percent(metrics['feedback_share'], 0)} of its parts, as in service. Without "
+        f"feedback the intervals held {percent(metrics['coverage_without_feedback'])}, and the RMSE was "
+        f"{one.quantity(metrics['rmse_without_feedback'])}."
     )
 
 

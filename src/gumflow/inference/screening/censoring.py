@@ -35,12 +35,12 @@ def censored_side(y: Floats, piles: Piles) -> Floats:
     return side
 
 
-def imputed(candidate: Candidate, inputs: Inputs, x: Floats, y: Floats, piles: Piles, log: bool, seed: int) -> Floats:
+def imputed(candidate: Candidate, inputs: Inputs, x: Floats, y: Floats, side: Floats, log: bool, seed: int) -> Floats:
     """The values, with each censored one drawn from what a model says of it beyond the pile (stochastic EM).
 
     A straight line comes first, as a curve would follow the pile and find nothing beyond it.
     """
-    side, read, rng = censored_side(y, piles), np.log(y) if log else y, np.random.default_rng(seed)
+    read, rng = np.log(y) if log else y, np.random.default_rng(seed)
     at, values = np.flatnonzero(side), read.copy()
     axes, singular, _ = np.linalg.svd(x - x.mean(axis=0), full_matrices=False)
     kept = singular**2 / (singular**2 + x.shape[1])  # ridge regression

@@ -1,6 +1,6 @@
 """The measured parts that count, and what screening found out about them."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -12,6 +12,7 @@ from gumflow.inference.screening.censoring import Piles, censored_side, find_pil
 from gumflow.inference.screening.copies import find_copies
 from gumflow.inference.screening.far_values import beyond_any_mode, find_misfits, second_mode
 from gumflow.inference.screening.groups import find_groups, only_groups_are_alike
+from gumflow.inference.screening.level import Level, find_level
 from gumflow.inference.screening.slips import DECIMAL, declared_slips, slipped_decimal
 from gumflow.inference.study import Study
 from gumflow.instrument.encoding import Encoder, fit_encoder
@@ -26,7 +27,7 @@ class Screened:
     inputs: Inputs
     encoder: Encoder
     x: Floats  # the inputs, encoded
-    y: Floats  # with a plausible value in place of each censored one
+    y: Floats  # at the newest level, and with a plausible value in place of each censored one
     offsets: Floats  # of a far value from its prediction, and 0 for the others
     groups: NDArray[Any] | None  # parts of one group share a fold
     copied_rows: Indices
@@ -34,6 +35,7 @@ class Screened:
     slips: dict[int, str] = field(default_factory=dict)  # by row of the dataset, how it is known to be one
     piles: Piles = (None, None)
     second_mode: float = 0.0  # its share of the parts
+    level: Level | None = None  # where it moves; in logarithms, under a log transform
 
     @property
     def far(self) -> Mask:
@@ -45,30 +47,35 @@ class Screened:
 
 
 def screen(study: Study) -> Screened:
-    """Leave out slips and copies, mark far values, fill in censored ones, and group what is not independent."""
+    """Leave out slips and copies, take out a moving level, mark far values, fill in censored ones, and find groups."""
     seed, log, slips = study.plan.model.seed, study.log, declared_slips(study, study.measured)
-    rows, copied_rows, _, _ = without_copies(study, study.measured[~np.isin(study.measured, list(slips))])
+    rows, copied_rows, _, x = without_copies(study, study.measured[~np.isin(study.measured, list(slips))])
     rough = gp.ROUGH_LINE if study.plan.model.family == "linear" else gp.ROUGH
+    read, level = study.y[rows], None
+    values = np.log(read) if log else read
+    if study.is_in_order:
+        level = find_level(study.clock[0][rows], x, values, _groups(study, rows), study.dataset.groups is not None)
+        values = values - level.values
+    y = np.exp(values) if log else values.copy()
 
-    y = study.y[rows]
-    values, misfits = np.log(y) if log else y, find_misfits(gp.ROUGH_LINE, study.inputs[rows], y, log, seed)
+    misfits = find_misfits(gp.ROUGH_LINE, study.inputs[rows], y, log, seed)
     if rough is not gp.ROUGH_LINE:
         # A curve would bend to a few parts beyond a cliff, and accept those just before it. It has to foresee them.
         cliff = misfits.candidates & beyond_any_mode(values - misfits.predicted)
         misfits = find_misfits(rough, study.inputs[rows], y, log, seed, cliff)
     offsets = values - misfits.predicted
-    predicted = np.exp(misfits.predicted) if log else misfits.predicted
-    slipped = slipped_decimal(y, predicted, misfits.u * (predicted if log else 1), misfits.size > 1)
-    slips |= dict.fromkeys(rows[slipped].tolist(), DECIMAL)
-    rows, y, offsets = rows[~slipped], y[~slipped], offsets[~slipped]
-    far = misfits.candidates[~slipped] & beyond_any_mode(offsets)
+    predicted = read / np.exp(offsets) if log else read - offsets
+    kept = ~slipped_decimal(read, predicted, misfits.u * (predicted if log else 1), misfits.size > 1)
+    slips |= dict.fromkeys(rows[~kept].tolist(), DECIMAL)
+    rows, read, y, offsets = rows[kept], read[kept], y[kept], offsets[kept]
+    far = misfits.candidates[kept] & beyond_any_mode(offsets)
 
-    inputs, lots = study.inputs[rows], study.dataset.groups
+    inputs = study.inputs[rows]
     encoder = fit_encoder(inputs, far.astype(float))
-    x, piles = encoder.encode(inputs), _piles(y, far)
-    if censored_side(y[~far], piles).any():
-        y[~far] = imputed(rough, inputs[~far], x[~far], y[~far], piles, log, seed)
-    groups = find_groups(None if lots is None else lots[rows], inputs.numbers, study.dataset.schema.time is not None)
+    x, piles = encoder.encode(inputs), _piles(read, far)
+    if (side := censored_side(read[~far], piles)).any():
+        y[~far] = imputed(rough, inputs[~far], x[~far], y[~far], side, log, seed)
+    groups = _groups(study, rows)
     return Screened(
         rows,
         inputs,
@@ -78,17 +85,18 @@ def screen(study: Study) -> Screened:
         offsets * far,
         groups,
         copied_rows,
-        _is_forward(study, y, groups),
-        slips,
-        piles,
-        second_mode(offsets[~far]),
+        forward=_is_forward(study, read, groups),
+        slips=slips,
+        piles=piles,
+        second_mode=second_mode(offsets[~far]),
+        level=replace(level, values=level.values[kept]) if level and level.moves else None,
     )
 
 
 def _piles(y: Floats, far: Mask) -> Piles:
     """Far values can be piled too, and their true size is then unknown."""
     low, high = (
-        near if near is not None else any_ for near, any_ in zip(find_piles(y[~far]), find_piles(y), strict=True)
+        own if own is not None else other for own, other in zip(find_piles(y[~far]), find_piles(y), strict=True)
     )
     return low, high
 
@@ -96,8 +104,14 @@ def _piles(y: Floats, far: Mask) -> Piles:
 def _is_forward(study: Study, y: Floats, groups: Indices | None) -> bool:
     """Lots make neighbouring rows alike, which is no reason to give up the older ones for validation."""
     by_likeness = study.plan.data.validation == "auto" and study.dataset.schema.time is None
-    return study.scheme.kind == "forward" and not (
-        by_likeness and groups is not None and only_groups_are_alike(y, groups)
+    by_groups = by_likeness and groups is not None and only_groups_are_alike(y, groups)
+    return study.scheme.kind == "forward" and not by_groups
+
+
+def _groups(study: Study, rows: Indices) -> Indices | None:
+    lots = study.dataset.groups
+    return find_groups(
+        None if lots is None else lots[rows], study.inputs.numbers[rows], study.dataset.schema.time is not None
     )
 
 

@@ -131,7 +131,10 @@ def _shown(escapes: Escapes) -> dict[str, float]:
 def between_groups(scored: Scored) -> dict[str, float]:
     """How many groups the validation parts come in, and the standard deviation of the errors between them."""
     kept = ~scored.predictions.far
-    if (groups := scored.jury.groups_of(kept)) is None:
+    if (
+        scored.jury.groups is None
+        or (groups := scored.predictions.screened.groups_of(scored.predictions.rows[kept])) is None
+    ):
         return {}
     errors = (scored.predictions.y - scored.predictions.value)[kept]
     between = np.sqrt(likeness(errors, groups) * np.mean(errors**2))

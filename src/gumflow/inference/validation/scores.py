@@ -131,14 +131,15 @@ class Coverage:
     high: float
 
 
-def score(predictions: Predictions, rules: Rules) -> Scored:
+def score(predictions: Predictions, rules: Rules, calibrating: Predictions | None = None) -> Scored:
+    """`calibrating` are the same parts' predictions by which to calibrate, if these are others."""
     count, measurand = len(predictions.rows), rules.measurand
     u, value, low, high, below, above, log_density = np.empty((7, count))
     quantiles, suspect = np.empty((count, len(PROBABILITIES))), np.empty(count, bool)
     for held in np.unique(predictions.fold):
         rows = predictions.fold == held
         x = predictions.screened.x[predictions.rows[rows]]
-        own = rules.calibrate(predictions, int(held)).predictive(
+        own = rules.calibrate(calibrating or predictions, int(held)).predictive(
             predictions.value[rows], predictions.u[rows], x, measurand
         )
         result = own.against(measurand.limits, rules.coverage)

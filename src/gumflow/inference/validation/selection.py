@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
+import pandas as pd
 
 from gumflow.arrays import Floats, Indices
 from gumflow.inference.families.catalogue import propose
@@ -39,7 +40,13 @@ class Trial:
 class Validated:
     trials: list[Trial]
     chosen: Trial
+    as_used: Trial  # the same, unless the process moves: then with its level in, and with feedback
     rows: Indices  # of the predicted parts, in the dataset
+
+    def results(self, first: int) -> pd.DataFrame:
+        """The `value` and `u` as used of the parts that are not far, by their row after `first`."""
+        scored = self.as_used.scored
+        return pd.DataFrame({"value": scored.result.value, "u": scored.u}, self.rows - first)[~scored.predictions.far]
 
 
 def validate(
@@ -84,4 +91,4 @@ def validate(
     # No score makes up for intervals that do not hold.
     chosen = min(trials, key=lambda trial: (is_too_narrow(trial.scored, rules.coverage), trial.loss))
     pilot = early.result if early else partial(fit, chosen.candidate, fitted)
-    return Validated(trials, chosen, screened.rows[predicted]), pilot
+    return Validated(trials, chosen, chosen, screened.rows[predicted]), pilot

@@ -1,0 +1,88 @@
+"""How a channel's error moves with time. Training, validation, replay and service all follow it by this."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from gumflow.arrays import Floats, Indices
+from gumflow.instrument.correction import Correction
+from gumflow.instrument.encoding import Encoder
+from gumflow.instrument.inputs import Inputs
+from gumflow.instrument.scale import Scale
+from gumflow.instrument.tracker import Loads, Tracker
+
+FOLLOWED_INPUTS = 10
+MOST_LEVELS, MOST_GROUPS = 16, 32
+
+
+@dataclass(frozen=True)
+class Group:
+    """The parts of one machine, cavity or tool."""
+
+    column: int  # among the categorical inputs
+    name: str
+    level: str
+
+    def __str__(self) -> str:
+        return f"{self.name} {self.level}"
+
+
+@dataclass(frozen=True)
+class Drift:
+    scale: Scale
+    unit: float  # the typical u; relative, under a log transform
+    columns: Indices  # the main numeric inputs
+    centre: Floats
+    spread: Floats
+    groups: tuple[Group, ...]
+    start: Tracker  # at the end of training
+    end: float | None = None  # the time of the last training part, where ages go by the parts' times
+    pace: float = 1.0  # the time from one training part to the next
+
+    invalid = False
+
+    @classmethod
+    def stable(
+        cls, encoder: Encoder, scale: Scale, typical_u: float, drivers: Indices, names: tuple[str, ...], span: float
+    ) -> "Drift":
+        """`names` are those of the categorical inputs."""
+        groups: list[Group] = []
+        for column, (name, levels) in enumerate(zip(names, encoder.levels, strict=True)):
+            if 2 <= len(levels) <= min(MOST_LEVELS, MOST_GROUPS - len(groups)):
+                groups += [Group(column, name, level) for level in sorted(levels)]
+        main, unit = drivers[:FOLLOWED_INPUTS], typical_u / (float(np.exp(scale.centre)) if scale.log else 1)
+        start = Tracker.stable(1 + len(main), len(groups), span, scale.spread / unit)
+        return cls(scale, unit, encoder.varying[main], encoder.centre[main], encoder.spread[main], tuple(groups), start)
+
+    @cached_property
+    def memberships(self) -> int:
+        """How many groups a part belongs to."""
+        return len({group.column for group in self.groups})
+
+    def loads(self, inputs: Inputs, value: Floats, first: int) -> Loads:
+        """The features are the value and the main inputs, standardised and bounded. A gap counts as average."""
+        features, groups = np.empty((len(value), 1 + len(self.columns))), np.empty((len(value), len(self.groups)))
+        features[:, 0] = np.clip(self.scale.standardise(value), -3, 3)
+        with np.errstate(over="ignore"):
+            numbers = np.clip((inputs.numbers[:, self.columns] - self.centre) / self.spread, -3, 3)
+        features[:, 1:] = np.where(np.isnan(numbers), 0, numbers) / 3
+        for at, group in enumerate(self.groups):
+            groups[:, at] = inputs.labels[:, group.column] == group.level
+        ages = np.arange(first + 1, first + 1 + len(value), dtype=float)
+        if self.end is not None and inputs.times is not None:
+            # A time that is unknown or within training, as from a counter that began again, says nothing of the age.
+            ages = np.where(
+                (inputs.times > self.end) & (inputs.times < np.inf), (inputs.times - self.end) / self.pace, ages
+            )
+        return Loads(features, groups, ages)
+
+    def in_units(self, mean: Floats, variance: Floats, value: Floats) -> tuple[Floats, Floats]:
+        """A tracker's prediction as the bias correction and u_drift of parts with these values."""
+        bias, u_drift = self.unit * mean, self.unit * np.sqrt(variance)
+        return (value * np.expm1(bias), value * np.exp(bias) * u_drift) if self.scale.log else (bias, u_drift)
+
+    def correction(self, inputs: Inputs, value: Floats, first: int) -> Correction:
+        """Before any physical value is recorded."""
+        mean, variance = self.start.predict(self.loads(inputs, value, first))
+        return Correction(*self.in_units(mean, variance, value), self.start.scale)

@@ -1,0 +1,124 @@
+"""The names under which feedback is stored in the ledger. They are its format, whatever the code calls things."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from gumflow.monitoring.feedback import State, Tally
+from gumflow.monitoring.first_revision import FirstState
+from gumflow.monitoring.jumps import Run
+from gumflow.monitoring.readings import ALL, Event, Reading, Step
+from gumflow.monitoring.sequential import Alarm, Promise, Tests
+
+_FIRST_ARRAYS = ("means", "covariances", "noises", "log_likelihoods")
+_ARRAYS = (*_FIRST_ARRAYS, "leans", "squared_errors")
+_TRACKER = ("age", "trim")  # all else of a tracker is the model's, and never changes
+_ALARM = ("total", "since", "raised_at")
+_TESTS = ("audited", "misses", "upward", "downward")
+_PROMISE = ("accepted", "escapes", "expected")
+_TALLY = ("audited", "audited_held", "doubtful", "doubtful_held", "unasked", "unasked_escapes", "recent")
+_READING = {
+    "part_id": pa.string(),
+    "position": pa.int64(),
+    **dict.fromkeys(("age", "physical", "value", "u"), pa.float64()),
+    "features": pa.list_(pa.float64()),
+    "groups": pa.list_(pa.int64()),
+    **dict.fromkeys(("fair", "asked", "held"), pa.bool_()),
+    "risk": pa.float64(),
+    "bad": pa.bool_(),
+}
+_CHARTED = ("residual", "level", "upward", "downward", "missing", "escaping")
+STEPS = pa.schema({"measurand": pa.string(), "event": pa.int64(), **_READING, **dict.fromkeys(_CHARTED, pa.float64())})
+"""`event` is the group that an event is about, and empty for a reading."""
+
+
+def step_row(measurand: str, step: Step, after: State) -> dict[str, Any]:
+    if isinstance(step, Event):
+        return {"measurand": measurand, "event": step.group, "position": step.position}
+    (error, u), tests = after.error_of(step), after.tests.get(ALL, Tests())
+    level = after.tracker.predict(step.loads(len(after.drift.groups)))[0][0]
+    charted = (error / u, level / u, tests.upward, tests.downward, tests.missing.total, after.promise.alarm.total)
+    return {"measurand": measurand} | _named(step, _READING) | dict(zip(_CHARTED, charted, strict=True))
+
+
+def step_of(row: dict[str, Any]) -> Step:
+    return _reading(row) if row["event"] is None else Event(row["position"], row["event"])
+
+
+def state_arrays(state: State) -> dict[str, Any]:
+    return {name: getattr(state.tracker, name).ravel() for name in _ARRAYS}
+
+
+def state_facts(state: State, row: int) -> dict[str, Any]:
+    """`row` is where the table of arrays has those of this state."""
+    return {
+        "row": row,
+        "tracker": _named(state.tracker, _TRACKER),
+        "tests": {
+            at: _named(one, _TESTS) | {"missing": _named(one.missing, _ALARM)} for at, one in state.tests.items()
+        },
+        "promise": _named(state.promise, _PROMISE) | {"alarm": _named(state.promise.alarm, _ALARM)},
+        "tally": _named(state.tally, _TALLY),
+        "runs": {
+            at: {
+                "readings": [_named(one, _READING) for one in run.readings],
+                "misfits": run.misfits,
+                "strikes": run.strikes,
+            }
+            for at, run in state.runs.items()
+        },
+        "probation": state.probation,
+        "through": state.through,
+        "last_read": state.last_read,
+    }
+
+
+def state_of(fresh: State, facts: dict[str, Any], table: pa.Table) -> State:
+    arrays = {
+        name: table[name][facts["row"]].values.to_numpy().reshape(getattr(fresh.tracker, name).shape)
+        for name in _ARRAYS
+    }
+    runs = {
+        int(at): Run(tuple(map(_reading, run["readings"])), tuple(run["misfits"]), run["strikes"])
+        for at, run in facts["runs"].items()
+    }
+    return replace(
+        fresh,
+        tracker=replace(fresh.tracker, **arrays, **facts["tracker"]),
+        tests={int(at): Tests(**one | {"missing": Alarm(**one["missing"])}) for at, one in facts["tests"].items()},
+        promise=Promise(**facts["promise"] | {"alarm": Alarm(**facts["promise"]["alarm"])}),
+        tally=Tally(**facts["tally"]),
+        runs=runs,
+        probation={int(at): left for at, left in facts["probation"].items()},
+        through=tuple(facts["through"]),
+        last_read=facts["last_read"],
+    )
+
+
+def first_states(fresh: Mapping[str, State], facts: dict[str, Any], table: pa.Table) -> dict[str, FirstState]:
+    """From an entry of revision 1."""
+    states = {}
+    for (name, own), row in zip(facts.items(), table.to_pylist(), strict=True):
+        means, covariances, noises, likelihoods = (np.array(row[key]) for key in _FIRST_ARRAYS)
+        states[name] = FirstState(
+            fresh[name].drift,
+            means.reshape(own["shape"][:2]),
+            covariances.reshape(own["shape"]),
+            noises,
+            likelihoods,
+            own["tracker"]["trim"],
+            own["tracker"]["position"],
+            own["tests"]["invalid"],
+        )
+    return states
+
+
+def _reading(row: dict[str, Any]) -> Reading:
+    return Reading(**{name: row[name] for name in _READING})
+
+
+def _named(thing: object, names: Any) -> dict[str, Any]:
+    return {name: getattr(thing, name) for name in names}
