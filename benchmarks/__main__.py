@@ -10,6 +10,7 @@ import gumflow  # noqa: F401 - switches telemetry off
 
 NAMES = (
     "accuracy",
+    "development",
     "risk",
     "feedback",
     "methods",

@@ -1,40 +1,44 @@
-"""gumflow's defaults beside its peers, on the test parts of eight real cases."""
+"""gumflow, from the plan that `init` drafts, beside its peers on the test parts of 17 real cases."""
 
 import numpy as np
 import pandas as pd
 
 from benchmarks import cases
-from benchmarks.figures import print_table, scores
+from benchmarks.figures import geometric_mean, print_table, scores
 from benchmarks.peers import PEERS, matrices
 
 
 def main(names=cases.CASES):
-    ratios, coverages = [], []
+    means = {}
 
     def rows():
         for case in names:
             found = pd.DataFrame([row for split in cases.splits(case) for row in compete(split)])
-            mean = found.groupby("who", sort=False).mean(numeric_only=True)
+            means[case] = mean = found.groupby("who", sort=False).mean()
             own = mean.loc["gumflow"]
-            ratios.append(own.interval_score / mean.interval_score.drop("gumflow").min())
-            coverages.append(own.coverage)
-            each = (f"{row.interval_score:.3g} ({row.rmse:.3g}; {row.coverage:.1f} %)" for row in mean.itertuples())
-            chosen = ", ".join(sorted(set(found.chosen.dropna())))
-            yield case, *each, f"{ratios[-1]:.2f}", f"{own.nll:.2f}", f"{own.flagged:.1f} %", chosen
+            yield (
+                case + " (refused)" * bool(own.released < 1),
+                f"{own.interval_score:.3g} ({own.rmse:.3g}; {own.coverage:.1f} %)",
+                *mean.interval_score[list(PEERS)],
+                f"{own.interval_score / mean.interval_score[list(PEERS)].min():.2f}",
+                f"{own.nll:.2f}",
+                f"{own.flagged:.1f} %",
+            )
 
     print("Interval score (RMSE; coverage)\n")
-    print_table(["Case", "gumflow", *PEERS, "Over the best peer", "NLL", "Out of domain", "Chosen"], rows())
-    print(f"Geometric mean of the ratios: {np.exp(np.mean(np.log(ratios))):.3f}")
-    print(f"Mean coverage: {np.mean(coverages):.1f} %")
+    print_table(["Case", "gumflow", *PEERS, "Over the best peer", "NLL", "Out of domain"], rows())
+    score = pd.DataFrame({case: mean.interval_score for case, mean in means.items()}).T
+    ratios = score[list(PEERS)].assign(**{"The best": score[list(PEERS)].min(axis=1)}).rdiv(score.gumflow, axis=0)
+    kinds = {"All cases": ratios, "Plants and laboratories": ratios[ratios.index.isin(cases.PLANTS)]}
+    print_table(["gumflow over", *ratios], ((kind, *own.apply(geometric_mean)) for kind, own in kinds.items()))
+    own = pd.DataFrame([mean.loc["gumflow"] for mean in means.values()]).mean()
+    print(f"Mean coverage: {own.coverage:.1f} %. Out of domain: {own.flagged:.1f} %.")
 
 
 def compete(split):
     trained = cases.train(split)
-    chosen = trained.propagated.validated.chosen.candidate.name + " (not released)" * bool(
-        trained.propagated.channel.refusals
-    )
-    flagged = 100 * (1 - trained.measure(split).in_domain.mean())
-    yield {"who": "gumflow", "chosen": chosen, "flagged": flagged} | trained.scores(split)
+    flagged, released = 100 * (1 - trained.measure(split).in_domain.mean()), not trained.propagated.channel.refusals
+    yield {"who": "gumflow", "released": np.float64(released), "flagged": flagged} | trained.scores(split)
     x, new = matrices(split)
     for name, fit in PEERS.items():
         yield {"who": name} | scores(split.test.y, **fit(x, split.train.y.to_numpy())(new))

@@ -14,16 +14,20 @@ from benchmarks.figures import scores
 from gumflow.dataset.dataset import load_dataset
 from gumflow.dataset.parts import parts_from_frame
 from gumflow.dataset.scheme import choose_scheme
+from gumflow.drafting.draft import draft_plan
 from gumflow.inference.propagation import Propagated, propagate
 from gumflow.inference.study import Study
 from gumflow.instrument.inputs import Inputs
 from gumflow.instrument.instrument import Instrument
-from gumflow.plan import Plan
+from gumflow.plan import Model, Plan
 from gumflow.revision import REVISION
 
 DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
 UCI = ("concrete", "energy", "yacht", "power")
-CASES = (*UCI, "moulding-length", "moulding-weight", "tecator", "plasma-etch")
+IN_ORDER = ("chemical-yield", "digester-kappa", "ladle-temperature", "refinery-olefins", "tablet-dissolution")
+PANEL = (*IN_ORDER, "pulp-fibre", "slump-flow", "turning-roughness", "weld-strength")
+PLANTS = (*PANEL, "plasma-etch")
+CASES = (*PLANTS, *UCI, "moulding-length", "moulding-weight", "tecator")
 
 
 @dataclass(frozen=True)
@@ -41,6 +45,9 @@ def splits(case: str) -> Iterator[Split]:
         table = pd.read_csv(DATA / f"uci/{case}.csv")
         for _, rows in pd.read_csv(DATA / f"uci/{case}-splits.csv").groupby("split"):
             yield _split(table, table.index.isin(rows.test_row), "random")
+    elif case in PANEL:
+        table = pd.read_csv(DATA / f"panel/{case}.csv").drop(columns="part")
+        yield _split(table.drop(columns="test"), table.test == 1, "auto" if case in IN_ORDER else "random")
     elif case == "moulding-length":
         table = pd.read_csv(DATA / case / "x.csv", index_col=0)
         table["y"] = pd.read_csv(DATA / case / "y.csv", index_col=0).Y1
@@ -81,15 +88,19 @@ class Trained:
 
 
 def train(split: Split, revision: int = REVISION, **model: Any) -> Trained:
-    """Formulation and propagation as in `gumflow train`, with defaults for all but `model`."""
+    """Formulation and propagation as in `gumflow train`, from the plan that `init` drafts, but for `model`."""
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         split.train.to_parquet(folder / "parts.parquet", index=False)
-        data: dict[str, Any] = {"sources": [{"path": folder / "parts.parquet"}], "validation": split.validation}
+        data: dict[str, Any] = {"sources": [{"path": folder / "parts.parquet"}]}
         if split.traces is not None:
             split.traces[split.traces.gn.isin(split.train.gn)].to_parquet(folder / "traces.parquet", index=False)
             data |= {"part_id": "gn", "traces": {"path": folder / "traces.parquet", "time": "time_s"}}
-        plan = Plan.model_validate({"name": "case", "data": data, "measurands": [{"column": "y"}], "model": model})
+        plan = draft_plan(Plan.model_validate({"name": "case", "data": data, "measurands": [{"column": "y"}]})).plan
+        # Test parts that lie between the training parts ask for random folds, and have no parts before them.
+        asked = {"auto": {}, "forward": {"validation": "forward"}, "random": {"validation": "random", "lags": {}}}
+        data = plan.data.model_copy(update=asked[split.validation])
+        plan = plan.model_copy(update={"data": data, "model": Model(**model)})
         dataset = load_dataset(plan)
     start = time.perf_counter()
     propagated = propagate(

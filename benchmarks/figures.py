@@ -17,6 +17,10 @@ def scores(y, value, low, high, log_density=None):
     }
 
 
+def geometric_mean(ratios):
+    return float(np.exp(np.mean(np.log(ratios))))
+
+
 def best_seconds(calls, repeats):
     """The best time of each call. They take turns, so that a busy machine slows all alike."""
     best = [np.inf] * len(calls)

@@ -8,12 +8,15 @@ from lightgbm import LGBMRegressor
 from mapie.regression import CrossConformalRegressor
 from ngboost import NGBRegressor
 from scipy.stats import norm
+from sklearn.cross_decomposition import PLSRegression
+from sklearn.ensemble import ExtraTreesRegressor
 from sklearn.linear_model import BayesianRidge
-from sklearn.model_selection import KFold, train_test_split
+from sklearn.model_selection import GridSearchCV, KFold, train_test_split
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
 warnings.filterwarnings("ignore", module="sklearn|mapie")
+_FOLDS = KFold(5, shuffle=True, random_state=0)
 
 
 def matrices(split):
@@ -48,7 +51,21 @@ def ngboost(x, y):
 
 def lightgbm_with_mapie(x, y):
     trees = LGBMRegressor(n_estimators=600, learning_rate=0.05, min_child_samples=5, verbose=-1, n_jobs=1)
-    model = CrossConformalRegressor(trees, confidence_level=0.95, cv=KFold(5, shuffle=True, random_state=0))
+    return _with_mapie(trees, x, y)
+
+
+def extra_trees_with_mapie(x, y):
+    return _with_mapie(ExtraTreesRegressor(200, max_features=0.6, random_state=0), x, y)
+
+
+def pls_with_mapie(x, y):
+    counts = {"n_components": range(1, min(15, np.linalg.matrix_rank(x - x.mean(axis=0))) + 1)}
+    search = GridSearchCV(PLSRegression(), counts, scoring="neg_mean_squared_error", cv=_FOLDS, refit=False).fit(x, y)
+    return _with_mapie(PLSRegression(**search.best_params_), x, y)
+
+
+def _with_mapie(regressor, x, y):
+    model = CrossConformalRegressor(regressor, confidence_level=0.95, cv=_FOLDS)
     model.fit_conformalize(x, y)
 
     def predict(new):
@@ -63,4 +80,10 @@ def bayesian_ridge(x, y):
     return lambda new: normal(*model.predict(np.asarray(new), return_std=True))
 
 
-PEERS = {"NGBoost": ngboost, "LightGBM + MAPIE": lightgbm_with_mapie, "Bayesian ridge": bayesian_ridge}
+PEERS = {
+    "NGBoost": ngboost,
+    "LightGBM + MAPIE": lightgbm_with_mapie,
+    "Bayesian ridge": bayesian_ridge,
+    "Extra trees + MAPIE": extra_trees_with_mapie,
+    "PLS + MAPIE": pls_with_mapie,
+}

@@ -65,6 +65,8 @@ def document_measurand(
         "signs",
         "slips",
         "piles",
+        "dropouts",
+        "stuck",
     )
     run.write_json(f"validation/{name}/assessment.json", {key: getattr(summary, key) for key in findings})
 
@@ -76,13 +78,12 @@ def document_measurand(
     )
     if plan.model.family == "auto" or len(fitted.validated.trials) > 1:
         for trial in fitted.validated.trials:
-            candidate = trial.candidate
             params = {
                 "measurand": summary.measurand.column,
-                "family": candidate.family,
+                "family": trial.family,
                 "chosen": trial is fitted.validated.chosen,
             }
-            run.log_child(f"candidate: {prefix}{candidate.name}", params | {"candidate": candidate.name}, trial.scores)
+            run.log_child(f"candidate: {prefix}{trial.name}", params | {"candidate": trial.name}, trial.scores)
     return summary, images
 
 
@@ -107,13 +108,15 @@ def _summarise(dataset: Dataset, fitted: "Propagated", reference: dict[str, Any]
         refusals=fitted.channel.refusals,
         metrics=fitted.metrics,
         hyperparameters=fitted.hyperparameters,
-        candidates={trial.candidate.name: trial.scores for trial in fitted.validated.trials},
+        candidates={trial.name: trial.scores for trial in fitted.validated.trials},
         drivers=fitted.drivers,
         conditional_coverage=fitted.conditional_coverage,
         gross_errors={ids[row]: float(y[row]) for row in fitted.far_rows},
         strays={ids[row]: float(y[row]) for row in fitted.calibrated.far_rows if row not in fitted.far_rows},
         signs=fitted.signs,
         slips={ids[row]: {"value": float(y[row]), "reason": why} for row, why in fitted.screened.slips.items()},
+        dropouts=fitted.dropouts,
+        stuck=fitted.screened.stuck,
         piles=fitted.screened.piles,
         never_negative=bool(np.nanmin(y) >= 0),
         copies=list(ids[fitted.screened.copied_rows]),

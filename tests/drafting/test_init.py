@@ -46,6 +46,14 @@ def test_the_plan_has_what_was_asked_and_what_was_found(parts):
         assert line in output
 
 
+def test_a_mostly_empty_input_is_kept_unless_next_to_no_part_has_it(parts):
+    parts.assign(x=parts.x.where(parts.index < 10), z=parts.z.where(parts.index < 3)).to_csv("a.csv", index=False)
+    plan, output = init("a.csv", "--target", "y")
+    assert list(load_dataset(plan).inputs) == ["x"]
+    assert 0.75 < plan.data.max_missing < 1
+    assert "z: empty for all but 3 of the measured parts" in output
+
+
 def test_the_commented_defaults_are_the_real_ones(parts):
     plan, _ = init("a.csv", "--target", "y")
     before, defaults = Path("plan.yaml").read_text().split("# model:")

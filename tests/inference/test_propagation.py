@@ -62,14 +62,6 @@ def test_the_network_learns_a_curved_truth_and_converges(fit, method, tmp_path):
     )
 
 
-def test_auto_picks_by_validation_within_its_budget(fit):
-    found = fit(table(200), family="auto", budget=3).found
-    assert [trial.candidate.family for trial in found.validated.trials] == ["gp", "linear", "bnn"]
-    assert found.validated.chosen.candidate.family != "linear"
-    assert next(iter(found.drivers)) == "x0"
-    assert found.drivers["x3"] < 0.01
-
-
 @pytest.mark.parametrize(("parts", "columns"), [(30, 3), (50, 200)])
 def test_few_parts_and_more_inputs_than_parts(fit, parts, columns):
     fitted = fit(table(parts, columns, truth=straight), family="auto")
@@ -146,7 +138,7 @@ def test_neighbours_add_detail_where_there_are_many_parts(fit, tmp_path):
         return x[:, 1] + np.sin(40 * x[:, 0] + 3 * np.sin(9 * x[:, 0]))
 
     fitted, new = (fit(table(1600, 2, noise=0.1, truth=fine), budget=1), table(1000, 2, seed=1, noise=0.1, truth=fine))
-    assert fitted.found.validated.chosen.candidate.name == "gp with neighbours"
+    assert fitted.found.validated.chosen.name == "gp with neighbours"
     storage.save(fitted.instrument, tmp_path)
     rmse, coverage = judge(replace(fitted, instrument=storage.load(tmp_path)), new)
     assert rmse < 0.35  # a smooth model has 0.71
@@ -165,7 +157,9 @@ def test_levelling_gives_the_true_noise_whatever_a_fit_takes_it_to_be(excess):
     pilot = fit_pilot(misled, inputs, y, False, 0)
     u = np.sqrt(pilot.scale.restore(pilot.fitted.laplace.left_out).variance.mean())
     assert (u > 0.4) == (excess > 0)
-    assert level_of(pilot, y) * u == pytest.approx(0.2, rel=0.07)  # three standard errors of the quantile
+    assert level_of(pilot.fitted.left_out, pilot.fitted.y) * u == pytest.approx(
+        0.2, rel=0.07
+    )  # three standard errors of the quantile
 
 
 def test_pure_noise_is_refused(fit):

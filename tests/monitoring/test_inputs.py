@@ -43,6 +43,10 @@ def test_the_inputs_that_moved_are_named_even_beside_an_empty_column():
     assert list(moved(500, b=lambda t: 3 * t.b)) == ["b"]
 
 
+def test_a_stuck_sensor_is_named():
+    assert moved(500, a=lambda t: t.a.mask(t.index > 459, t.a[459])) == {"a": "was stuck for 40 parts"}
+
+
 def test_crps_is_its_defining_integral():
     below, above = (
         quad(lambda t: norm.cdf(t, 1, 2) ** 2, -np.inf, 2.5)[0],

@@ -15,6 +15,7 @@ from gumflow.dataset.scheme import Scheme, choose_scheme
 from gumflow.dataset.sources import can_identify
 from gumflow.dataset.timeline import date_and_clock, date_columns, lacks_times
 from gumflow.drafting.bounds import propose_bounds
+from gumflow.drafting.sparse import sparse_inputs
 from gumflow.errors import InputError, listing, suggest
 from gumflow.files.cells.labels import identifiers_of
 from gumflow.files.cells.numbers import split_numbers
@@ -68,9 +69,9 @@ def draft_plan(wish: Plan) -> Draft:
         for name, count in zeros.items()
     ]
     ignored |= {name: found.reason for name, found in dataset.suspects.items() if found.certain}
-    for column in dataset.schema.columns:
-        if (share := dataset.parts[column.name].isna().mean()) > data.max_missing:
-            ignored[column.name] = f"empty for {share:.0%} of the parts"
+    too_empty, max_missing = sparse_inputs(dataset, data.max_missing)
+    ignored |= too_empty
+    data = data.model_copy(update={"max_missing": max_missing})
     measurands = []
     for measurand in wish.measurands:
         lower, upper = dataset.limits.get(measurand.column, (None, None))

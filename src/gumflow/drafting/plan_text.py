@@ -12,7 +12,7 @@ from pydantic import BaseModel
 
 from gumflow.drafting.draft import Draft
 from gumflow.plan import Measurand
-from gumflow.plan.data import Source, Traces
+from gumflow.plan.data import Data, Source, Traces
 
 _WIDTH = 108
 
@@ -70,6 +70,8 @@ def _data(draft: Draft, folder: Path) -> Iterator[str]:
     if data.lags:
         yield "  lags:  # dead times, in parts"
         yield from (f"    {_scalar(name)}: {steps}" for name, steps in data.lags.items())
+    if data.max_missing > Data.model_fields["max_missing"].default:
+        yield _entry("  max_missing", data.max_missing, "some inputs are mostly empty; they are used where they help")
     if data.missing:
         yield "  missing:  # values that mean 'not measured'"
         yield from (f"    {_scalar(name)}: [{', '.join(words)}]" for name, words in data.missing.items())

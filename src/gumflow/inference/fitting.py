@@ -5,12 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from gumflow.arrays import Floats, Indices
+from gumflow.arrays import Indices
 from gumflow.inference.families.family import Pilot
 from gumflow.inference.posterior.attempts import Attempt
 from gumflow.inference.posterior.diagnostics import Diagnostics, diagnose
 from gumflow.inference.posterior.model import Trace, sample_posterior, settings_of
 from gumflow.inference.study import Progress
+from gumflow.inference.validation.selection import Fitting
 from gumflow.instrument.design import Posterior
 from gumflow.instrument.inputs import Inputs
 from gumflow.instrument.regression import Regression
@@ -30,18 +31,17 @@ class Fit:
 
 
 def fit_posterior(
-    pilot: Regression[Pilot],
+    fitting: Fitting,
     inputs: Inputs,
-    y: Floats,
     attempts: list[Attempt],
     progress: Progress,
     *,
     chains: np.random.Generator,
     choices: np.random.Generator,
 ) -> Fit:
-    """`inputs` and `y` are those that the pilot was fitted to."""
-    compared = choices.permutation(len(y))[:_COMPARED_PARTS]
-    some, target = inputs[compared], pilot.scale.standardise(y)
+    """`inputs` are those that the pilot was fitted to."""
+    pilot, compared = fitting.pilot, choices.permutation(len(inputs))[:_COMPARED_PARTS]
+    some, target = inputs[compared], pilot.fitted.y
     diagnosed = pilot.encoder.encode(some[:_DIAGNOSED_PARTS])
     for attempt in attempts:
         if attempt.change:
@@ -51,7 +51,10 @@ def fit_posterior(
         if not diagnostics.problems:
             break
     regression = Regression(pilot.encoder, pilot.scale, pilot.fitted.posterior(*trace.pooled()))
-    moments, transfer = regression.moments(some), _transfer(pilot, regression, some, compared)
+    moments, transfer = (
+        regression.moments(some),
+        _transfer(pilot, regression, some, compared) if fitting.carried_over else 1.0,
+    )
     share = float(np.mean(moments.aleatoric / moments.variance))
     return Fit(
         regression,
@@ -72,6 +75,6 @@ def _transfer(pilot: Regression[Pilot], released: Regression[Posterior], inputs:
     leaving a part out adds to the pilot's.
     """
     before, after = pilot.moments(inputs), released.moments(inputs)
-    unseen = np.maximum(pilot.scale.restore(pilot.fitted.laplace.left_out).epistemic[rows] - before.epistemic, 0)
+    unseen = np.maximum(pilot.scale.restore(pilot.fitted.left_out).epistemic[rows] - before.epistemic, 0)
     narrowing = np.median(after.epistemic / before.epistemic)
     return float(np.sqrt(np.mean((before.variance + unseen) / (after.variance + narrowing * unseen))))

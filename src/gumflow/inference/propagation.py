@@ -1,4 +1,4 @@
-"""Stage 2 for one measurand: screen the parts, fit the candidate that validates best, calibrate, gate."""
+"""Stage 2 for one measurand: screen the parts, validate and fit, calibrate, gate."""
 
 import os
 import threading
@@ -10,7 +10,6 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from gumflow.arrays import Indices
-from gumflow.inference.families.pilots import LEVELLED_FROM, level_of
 from gumflow.inference.fitting import Fit, fit_posterior
 from gumflow.inference.revisions import RECIPES, Recipe
 from gumflow.inference.screening.censoring import censored_side
@@ -19,7 +18,7 @@ from gumflow.inference.study import Study
 from gumflow.inference.validation import assessment, gate
 from gumflow.inference.validation.in_service import in_service
 from gumflow.inference.validation.scores import Calibrated, Rules
-from gumflow.inference.validation.selection import Validated, validate
+from gumflow.inference.validation.selection import Bench, Validated
 from gumflow.instrument.calibration import Calibration
 from gumflow.instrument.channel import Channel
 from gumflow.instrument.domain import fit_domain
@@ -51,8 +50,17 @@ class Propagated:
         return assessment.signs_in_words(self.channel.far, self.screened.inputs)
 
     @property
+    def dropouts(self) -> dict[str, int]:
+        """By input, the training values that were taken as missing."""
+        encoder, inputs = self.channel.regression.encoder, self.screened.inputs
+        if encoder.reach is None:
+            return {}
+        counts = encoder.reach.dropouts(inputs.numbers[:, encoder.varying]).sum(axis=0)
+        return {inputs.number_names[j]: int(count) for j, count in zip(encoder.varying, counts, strict=True) if count}
+
+    @property
     def hyperparameters(self) -> dict[str, Any]:
-        candidate = self.validated.chosen.candidate
+        candidate = self.validated.chosen
         return self.fit.hyperparameters | {"candidate": candidate.name, "family": candidate.family}
 
 
@@ -72,15 +80,15 @@ def _propagate(study: Study, recipe: Recipe, pool: Executor) -> Propagated:
 
     study.progress(f"screening {len(study.measured):,} measured parts")
     screened = recipe.screen(study)
-    inputs, y, rules = screened.inputs[~screened.far], screened.y[~screened.far], _rules(study, screened, recipe)
+    inputs, y, rules = screened.inputs[~screened.far], screened.y[~screened.far], _rules(study, recipe)
 
-    validated, final_pilot = validate(study, screened, rules, recipe.cut, split, pool)
-    study.progress(f"fitting {validated.chosen.candidate.name} to {len(y):,} parts by {settings.method}")
-    pilot, attempts = final_pilot(), recipe.attempts(settings)
-    fit = fit_posterior(pilot, inputs, y, attempts, study.progress, chains=chains, choices=choices)
+    validated, final = recipe.conclude(Bench.of(study, screened, rules, recipe.cut, split, pool))
+    study.progress(f"fitting {validated.chosen.name} to {len(y):,} parts by {settings.method}")
+    fitting, attempts = final(), recipe.attempts(settings)
+    fit = fit_posterior(fitting, inputs, attempts, study.progress, chains=chains, choices=choices)
 
     scored, predictions = validated.chosen.scored, validated.chosen.scored.predictions
-    calibrated, level = rules.calibrate(predictions), level_of(pilot, y) if rules.levelled else 1.0
+    calibrated, level = rules.calibrate(predictions), fitting.level
     drivers = assessment.drivers(fit.regression, inputs, choices)
     channel = Channel(
         measurand=study.measurand_with_unit,
@@ -111,7 +119,7 @@ def _propagate(study: Study, recipe: Recipe, pool: Executor) -> Propagated:
     channel, drifting = replace(channel, drift=drift), {}
     if screened.level:
         study.progress("the process moves in time: validating in order, with feedback")
-        served = in_service(study, channel, pilot, validated.chosen, calibrated, rules)
+        served = in_service(study, channel, fitting.pilot, validated.chosen, calibrated, rules)
         channel, drifting = replace(channel, drift=served.drift), served.metrics
         validated, scored = replace(validated, as_used=served.trial), served.trial.scored
 
@@ -135,7 +143,7 @@ def _carried_over(calibration: Calibration, level: float, transfer: float) -> Ca
     return replace(calibration, scale=calibration.scale * level * transfer, u_lot=calibration.u_lot / level / transfer)
 
 
-def _rules(study: Study, screened: Screened, recipe: Recipe) -> Rules:
+def _rules(study: Study, recipe: Recipe) -> Rules:
     conformal = study.plan.model.calibration == "conformal"
     return Rules(
         measurand=study.measurand,
@@ -144,7 +152,6 @@ def _rules(study: Study, screened: Screened, recipe: Recipe) -> Rules:
         ordered=study.scheme.kind != "random",
         calibrator=recipe.calibrate,
         jury=recipe.jury,
-        levelled=conformal and len(screened.rows) >= LEVELLED_FROM,
     )
 
 

@@ -15,13 +15,15 @@ from gumflow.arrays import Indices
 from gumflow.inference.calibration.errors import calibrate_errors
 from gumflow.inference.calibration.residuals import effective_count
 from gumflow.inference.calibration.symmetric import calibrate_symmetric
-from gumflow.inference.families import gp
+from gumflow.inference.families import catalogue, gp
 from gumflow.inference.posterior.attempts import Attempt, going_on, with_held_noise
 from gumflow.inference.screening.far_values import find_misfits, most_far
 from gumflow.inference.screening.screened import Screened, screen, without_copies
 from gumflow.inference.study import Study
 from gumflow.inference.validation import folds, gate
+from gumflow.inference.validation.combining import combine
 from gumflow.inference.validation.scores import Calibrated, Calibrator, Jury, Predictions, Rules
+from gumflow.inference.validation.selection import Bench, Concluded, pick
 from gumflow.instrument.calibration import Calibration
 from gumflow.instrument.drift import Drift
 from gumflow.plan import Model
@@ -31,6 +33,7 @@ from gumflow.plan import Model
 class Recipe:
     screen: Callable[[Study], Screened]
     cut: folds.Splitter
+    conclude: Callable[[Bench], Concluded]
     jury: Callable[[Predictions], Jury]
     attempts: Callable[[Model], list[Attempt]]
     calibrate: Calibrator
@@ -60,6 +63,16 @@ def _calibrate_1(predictions: Predictions, held: int | None, rules: Rules) -> Ca
     return Calibrated(calibrate_symmetric(residuals, count, rules.coverage) if rules.conformal else Calibration())
 
 
+def _pick_1(bench: Bench) -> Concluded:
+    return pick(bench, catalogue.propose(bench.screened.x, bench.study.plan.model))
+
+
+def _combine_unless_named(bench: Bench) -> Concluded:
+    x, settings = bench.screened.x, bench.study.plan.model
+    members = catalogue.combined(x, settings)
+    return combine(bench, members) if members else pick(bench, catalogue.alone(x, settings))
+
+
 def _ordinary_parts_as_independent(predictions: Predictions) -> Jury:
     return Jury(~predictions.far, None)
 
@@ -73,6 +86,7 @@ RECIPES = {
     1: Recipe(
         screen=_screen_1,
         cut=folds.make_folds,
+        conclude=_pick_1,
         jury=_ordinary_parts_as_independent,
         attempts=with_held_noise,
         calibrate=_calibrate_1,
@@ -83,6 +97,7 @@ RECIPES = {
     2: Recipe(
         screen=screen,
         cut=folds.whole_group_folds,
+        conclude=_combine_unless_named,
         jury=_all_parts_in_groups,
         attempts=going_on,
         calibrate=calibrate_errors,

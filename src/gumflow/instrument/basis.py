@@ -6,8 +6,9 @@ from functools import cached_property
 import numpy as np
 
 from gumflow.arrays import Floats, Indices
-from gumflow.instrument.design import Design, Draws, Moments, noise_variance
+from gumflow.instrument.design import Design, Moments
 from gumflow.instrument.kernel import Anchored, Kernel, Points, gaussian
+from gumflow.instrument.linear_posterior import LinearPosterior
 from gumflow.instrument.neighbours import Neighbours
 
 
@@ -95,6 +96,9 @@ class Basis:
             phi, self.noise(self.mean.kernel.effects.view.bounded(s), pilot), offset, leftover, self.noise.floor
         )
 
+    def rotated(self, rotation: Floats) -> "Basis":
+        return Basis(self.mean.times(rotation), self.noise, self.pilot @ rotation, self.neighbours)
+
     @cached_property
     def _pilot_basis(self) -> MeanBasis:
         return self.mean.times(self.pilot[:, None])
@@ -104,40 +108,17 @@ class Basis:
 
 
 @dataclass(frozen=True)
-class BasisPosterior:
-    basis: Basis
-    mean_weights: Floats  # (draws, weights)
-    noise_weights: Floats
-    noise_ceiling: float
-
-    def centre(self, x: Floats) -> Floats:
-        return self.basis.centre(x)
-
-    def draws(self, x: Floats) -> Draws:
-        design = self.basis.design(x)
-        f = design.offset[:, None] + design.phi @ self.mean_weights.T
-        return Draws(
-            f, noise_variance(design.psi @ self.noise_weights.T, design.floor, self.noise_ceiling), design.leftover
-        )
+class BasisPosterior(LinearPosterior[Basis]):
+    """With the rotation of the weights taken into the basis, which saves a large matrix product."""
 
     def moments(self, x: Floats) -> Moments:
-        """Equal to the moments of `draws`, without a pass over the draws of f."""
         basis, mean, variance = self._uncorrelated
         design = basis.design(x)
-        noise = 2 * design.psi @ self.noise_weights.T  # `noise_variance`, in place
-        np.exp(np.minimum(noise, 2 * self.noise_ceiling, out=noise), out=noise)
         return Moments(
-            design.offset + design.phi @ mean,
-            noise.mean(axis=1) + design.floor,
-            design.phi**2 @ variance + design.leftover,
+            design.offset + design.phi @ mean, self._noise(design), design.phi**2 @ variance + design.leftover
         )
 
     @cached_property
     def _uncorrelated(self) -> tuple[Basis, Floats, Floats]:
-        """The basis rotated so that its weights are uncorrelated, with their means and variances."""
-        mean = self.mean_weights.mean(axis=0)
-        centred = self.mean_weights - mean
-        variance, rotation = np.linalg.eigh(centred.T @ centred / len(centred))
-        basis = self.basis
-        rotated = Basis(basis.mean.times(rotation), basis.noise, basis.pilot @ rotation, basis.neighbours)
-        return rotated, mean @ rotation, np.maximum(variance, 0)
+        mean, variance, rotation = self._axes
+        return self.basis.rotated(rotation), mean @ rotation, variance

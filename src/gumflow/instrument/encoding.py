@@ -8,6 +8,7 @@ import numpy as np
 
 from gumflow.arrays import Floats, Indices
 from gumflow.instrument.inputs import Inputs
+from gumflow.instrument.reach import Reach, fit_reach
 from gumflow.instrument.scatter import Scatter, fit_scatter
 
 MAX_LEVELS = 64
@@ -25,6 +26,7 @@ class Encoder:
     scatter: Scatter
     telling_gaps: Indices  # among `varying`: inputs whose absence says something about the measurand
     levels: tuple[tuple[str, ...], ...]
+    reach: Reach | None = None  # of the varying numbers
 
     def encode(self, inputs: Inputs) -> Floats:
         numbers = self._standardise(inputs)
@@ -44,9 +46,10 @@ class Encoder:
     def gap_variance(self, inputs: Inputs, x: Floats, mean: Callable[[Floats], Floats]) -> Floats:
         """The variance that each part's missing numbers cause in `mean(x)`, as in GUM 5.1.3, note 2."""
         variance = np.zeros(len(x))
-        if not np.isnan(inputs.numbers).any():
+        numbers = self._standardise(inputs)
+        if not np.isnan(numbers).any():
             return variance
-        for rows, columns, deviations in self.scatter.deviations(self._standardise(inputs)):
+        for rows, columns, deviations in self.scatter.deviations(numbers):
             ways = deviations.shape[2]
             varied = np.repeat(x[rows, :, None], ways, axis=2)
             varied[np.arange(len(rows))[:, None], columns] += deviations
@@ -54,15 +57,28 @@ class Encoder:
             variance[rows] = np.mean((means - mean(x[rows])[:, None]) ** 2, axis=1)
         return variance
 
+    def excess_variance(self, inputs: Inputs, x: Floats, mean: Callable[[Floats], Floats]) -> Floats:
+        """Beyond its reach an input's effect may go on or not, so half of what it would add is uncertain."""
+        variance, numbers = np.zeros(len(x)), inputs.numbers[:, self.varying]
+        if self.reach is None or not (rows := ((numbers < self.reach.low) | (numbers > self.reach.high)).any(1)).any():
+            return variance
+        further = x[rows]
+        further[:, : len(self.varying)] += self.reach.excess(numbers[rows]) / self.spread
+        variance[rows] = (mean(further) - mean(x[rows])) ** 2 / 4
+        return variance
+
     def _standardise(self, inputs: Inputs) -> Floats:
+        numbers = inputs.numbers[:, self.varying]
         with np.errstate(over="ignore"):
-            standard = (inputs.numbers[:, self.varying] - self.centre) / self.spread
+            standard = ((self.reach.held(numbers) if self.reach else numbers) - self.centre) / self.spread
         return np.minimum(np.maximum(standard, -_FARTHEST), _FARTHEST)
 
 
-def fit_encoder(inputs: Inputs, y: Floats) -> Encoder:
+def fit_encoder(inputs: Inputs, y: Floats, bounded: bool = False) -> Encoder:
     varying = np.flatnonzero(np.fmax.reduce(inputs.numbers) > np.fmin.reduce(inputs.numbers))
     numbers = inputs.numbers[:, varying]
+    reach = fit_reach(numbers, y) if bounded else None
+    numbers = reach.held(numbers) if reach else numbers
     centre, spread = np.nanmean(numbers, axis=0), np.nanstd(numbers, axis=0)
     sample = numbers[:: -(-len(numbers) // _SCATTER_PARTS)]
     return Encoder(
@@ -70,8 +86,9 @@ def fit_encoder(inputs: Inputs, y: Floats) -> Encoder:
         centre,
         spread,
         fit_scatter((sample - centre) / spread),
-        _telling_gaps(numbers, y),
+        np.union1d(_telling_gaps(numbers, y), _frequent_gaps(numbers)) if bounded else _telling_gaps(numbers, y),
         tuple(tuple(level for level, _ in Counter[str](labels).most_common(MAX_LEVELS)) for labels in inputs.labels.T),
+        reach,
     )
 
 
@@ -81,3 +98,10 @@ def _telling_gaps(numbers: Floats, y: Floats) -> Indices:
     count = missing.sum(axis=0)
     contrast = np.abs((y - y.mean()) @ missing)
     return np.flatnonzero((count >= 3) & (contrast > 3 * y.std() * np.sqrt(count * (1 - count / len(y)))))
+
+
+def _frequent_gaps(numbers: Floats) -> Indices:
+    """One input for each pattern of gaps in a fifth of the parts or more. Such a gap often means "none"."""
+    missing = np.isnan(numbers)
+    frequent = np.flatnonzero(missing.mean(axis=0) >= 0.2)
+    return frequent[np.unique(missing[:, frequent], axis=1, return_index=True)[1]] if len(frequent) else frequent

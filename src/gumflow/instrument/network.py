@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from gumflow.arrays import Floats
-from gumflow.instrument.design import Draws, Moments, noise_variance
+from gumflow.instrument.design import Design, Draws, Moments, noise_variance
 from gumflow.instrument.view import View
 
 MAX_DRAWS = 400
@@ -45,9 +45,42 @@ class Network:
         hidden = activate(s @ inner)
         return hidden @ outer + s @ direct, hidden
 
+    def linearised(self, s: Floats, weights: Floats) -> tuple[Floats, Floats, Floats]:
+        """The same, and the output's derivative by each weight."""
+        f, hidden = self.forward(s, weights)
+        through = self.split(weights)[1] * hidden**2 / (hidden**2 + 0.25)  # the rectifier's slope, by its value
+        return f, hidden, np.hstack([(s[:, :, None] * through[:, None, :]).reshape(len(s), -1), hidden, s])
+
 
 def noise_features(hidden: Floats) -> Floats:
     return np.column_stack([np.ones(len(hidden)), squash(hidden)])
+
+
+@dataclass(frozen=True)
+class Tangent:
+    """The network to first order around its optimum. Its weights are prior_mean + prior_sd·w."""
+
+    network: Network
+    optimum: Floats
+    prior_mean: Floats
+    prior_sd: Floats
+    rivals: tuple[Floats, ...] = ()  # the optima of other starts; how they differ is epistemic too
+
+    def centre(self, x: Floats) -> Floats:
+        return self.network.forward(self.network.layer_inputs(x), self.optimum)[0]
+
+    def design(self, x: Floats) -> Design:
+        return self.design_at(self.network.layer_inputs(x))
+
+    def design_at(self, s: Floats) -> Design:
+        f, hidden, slopes = self.network.linearised(s, self.optimum)
+        offset, apart = f - slopes @ (self.optimum - self.prior_mean), np.zeros(len(s))
+        for rival in self.rivals:
+            apart += (self.network.forward(s, rival)[0] - f) ** 2 / (2 * len(self.rivals))
+        return Design(slopes * self.prior_sd, noise_features(hidden), offset, apart, self.network.floor)
+
+    def weights(self, w: Floats) -> Floats:
+        return self.prior_mean + self.prior_sd * w
 
 
 @dataclass(frozen=True)

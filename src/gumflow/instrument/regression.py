@@ -25,16 +25,22 @@ class Regression(Generic[F]):
     fitted: F
 
     def moments(self, inputs: Inputs) -> Moments:
-        chunks = [self._moments(inputs[start : start + CHUNK]) for start in range(0, len(inputs), CHUNK)]
-        return self.scale.restore(Moments.joined(chunks))
+        moments, gaps = self.opinion(inputs)
+        return self.scale.restore(Moments(moments.mean, moments.aleatoric, moments.epistemic + gaps))
 
-    def _moments(self, inputs: Inputs) -> Moments:
-        x = self.encoder.encode(inputs)
-        moments = self.fitted.moments(x)
-        return Moments(moments.mean, moments.aleatoric, moments.epistemic + self.gap_variance(inputs, x))
+    def opinion(self, inputs: Inputs) -> tuple[Moments, Floats]:
+        """On the model's scale: its moments, and apart from them the `gap_variance`."""
+        moments, gaps = [], []
+        for start in range(0, len(inputs), CHUNK):
+            x = self.encoder.encode(chunk := inputs[start : start + CHUNK])
+            moments.append(self.fitted.moments(x))
+            gaps.append(self.gap_variance(chunk, x))
+        return Moments.joined(moments), np.concatenate(gaps)
 
     def gap_variance(self, inputs: Inputs, x: Floats) -> Floats:
-        return self.encoder.gap_variance(inputs, x, self.fitted.centre)
+        """Of inputs that are missing, or beyond the model's reach."""
+        encoder, centre = self.encoder, self.fitted.centre
+        return encoder.gap_variance(inputs, x, centre) + encoder.excess_variance(inputs, x, centre)
 
 
 def posterior_predictive(regression: Regression[Posterior], inputs: Inputs) -> Mixture:

@@ -10,14 +10,18 @@ from gumflow.dataset.schema import Schema
 from gumflow.instrument.basis import Basis, BasisPosterior, MeanBasis, NoiseBasis
 from gumflow.instrument.calibration import Calibration
 from gumflow.instrument.channel import Channel
+from gumflow.instrument.combination import BasisMember, Blend, Combination
 from gumflow.instrument.domain import Cloud, Domain
 from gumflow.instrument.drift import Drift, Group
 from gumflow.instrument.encoding import Encoder
 from gumflow.instrument.far import FarValues, Side, Sign
+from gumflow.instrument.forest import Forest
 from gumflow.instrument.instrument import Instrument
 from gumflow.instrument.kernel import Effects, Interaction, Kernel
+from gumflow.instrument.linear_posterior import LinearPosterior
 from gumflow.instrument.neighbours import Neighbours
-from gumflow.instrument.network import Network, NetworkPosterior
+from gumflow.instrument.network import Network, NetworkPosterior, Tangent
+from gumflow.instrument.reach import Reach
 from gumflow.instrument.regression import Regression
 from gumflow.instrument.scale import Scale
 from gumflow.instrument.scatter import Scatter
@@ -72,7 +76,8 @@ TABLE = (
     ),
     Stored("Cloud", Cloud, "encoder low high skew references"),
     Stored("Regression", Regression, "encoder scale fitted"),
-    Stored("Encoder", Encoder, "varying centre spread scatter telling_gaps levels"),
+    Stored("Encoder", Encoder, "varying centre spread scatter telling_gaps levels reach"),
+    Stored("Reach", Reach, "low high wild_below wild_above stand_in"),
     Stored("Scatter", Scatter, "axes floor"),
     Stored("Scale", Scale, "log centre spread"),
     Stored("View", View, "projection pivot softness centre spread low high"),
@@ -84,6 +89,12 @@ TABLE = (
     Stored("Kernel", Kernel, "effects effect_sd interactions"),
     Stored("Effects", Effects, "view wave_coordinate wave_number"),
     Stored("Interaction", Interaction, "correlation sd rates tilt"),
+    Stored("LinearPosterior", LinearPosterior, "basis mean_weights noise_weights noise_ceiling"),
+    Stored("Combination", Combination, "members blend"),
+    Stored("Blend", Blend, "shares noise_shares typical_noise doubt"),
+    Stored("BasisMember", BasisMember, "basis weights variances noise_weights noise_ceiling level"),
+    Stored("Forest", Forest, "roots column threshold children value depth boosted"),
+    Stored("Tangent", Tangent, "network optimum prior_mean prior_sd rivals"),
     Stored("NetworkPosterior", NetworkPosterior, "network mean_weights noise_weights noise_ceiling"),
     Stored("Network", Network, "view units floor"),
 )

@@ -9,6 +9,8 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
+from gumflow.instrument.stuck import SHORTEST, find_stuck
+
 FEWEST_PARTS = 30
 SIGNIFICANCE = 0.01
 """For all inputs together."""
@@ -31,8 +33,12 @@ def compare_inputs(statistics: list[dict[str, Any]], recent: pd.DataFrame) -> li
     """Each input's largest change, largest first. It has `moved` if that is both large and significant."""
     found = []
     documented = [row for row in statistics if row["role"] == "input" and row["count"]]
+    numbers = [row["name"] for row in documented if row["kind"] != "category"]
+    stuck = dict(zip(numbers, find_stuck(recent[numbers].to_numpy(float)).sum(axis=0), strict=True))
     for row in documented:
         changes = list(_changes(row, recent[row["name"]]))
+        if repeats := stuck.get(row["name"]):
+            changes.append(Change(row["name"], repeats / (SHORTEST - 1), 0.0, f"was stuck for {repeats:,} parts"))
         moved = [c for c in changes if c.size >= 1 and c.p_value < SIGNIFICANCE / (len(documented) * len(changes))]
         largest = max(moved or changes, key=lambda change: change.size)
         found.append(Change(largest.input, largest.size, largest.p_value, largest.words, bool(moved)))

@@ -69,7 +69,7 @@ class Measurand(Section):
 
 
 class Model(Section):
-    family: Literal["auto", "linear", "gp", "bnn"] = "auto"
+    family: Literal["auto", "linear", "gp", "bnn", "trees"] = "auto"
     method: Method = "nuts"
     calibration: Literal["conformal", "none"] = "conformal"
     seed: int = Field(0, ge=0, lt=2**32)

@@ -24,6 +24,8 @@ class MeasurandSummary:
     strays: dict[str, float]  # those that only validation found, and that stay in the fit
     signs: list[str]  # what in the inputs shows far values
     slips: dict[str, dict[str, Any]]  # `value` and `reason`, by part id
+    dropouts: dict[str, int]  # by input, the values that were taken as missing,
+    stuck: dict[str, int]  # and the readings of a stuck sensor
     piles: tuple[float | None, float | None]
     never_negative: bool
     copies: list[str]

@@ -30,7 +30,7 @@ def verdict(run: RunSummary) -> list[Section]:
     for one in run.measurands:
         heading = (
             f"{one.measurand.column}: {'did not pass' if one.refusals else 'passed'} the release gate "
-            f"({one.hyperparameters['candidate']}, by {plan.model.method})"
+            f"({_model(one)}, by {plan.model.method})"
         )
         decides = one.measurand.has_limits and not one.refusals
         sentences = [*one.refusals, *_uncertainty(one, plan), *_drift(one), *_decisions(one, plan)]
@@ -42,6 +42,13 @@ def verdict(run: RunSummary) -> list[Section]:
             Section("The whole part", [_whole_part(run.whole_part), *_threshold(run.whole_part, plan)], False)
         )
     return sections
+
+
+def _model(one: MeasurandSummary) -> str:
+    weights = one.hyperparameters.get("weights", {})
+    if len(weights) > 1:
+        return f"a combination of {len(weights)} models"
+    return str(next(iter(weights), one.hyperparameters["candidate"]))
 
 
 def _uncertainty(one: MeasurandSummary, plan: Plan) -> Iterator[str]:
@@ -186,6 +193,13 @@ def _left_out(one: MeasurandSummary) -> Iterator[str]:
         yield f"Left out of fit and risk, as {reason}: the value of {listing(parts, 4)}."
     if unknown := [part for part in one.measurand.slips if part not in one.slips]:
         yield f"The plan names slips that are not among the measured parts: {listing(unknown, 4)}."
+    for counts, what in (
+        (one.dropouts, "dropouts, far from all other values"),
+        (one.stuck, "a stuck sensor's repeats"),
+    ):
+        if counts:
+            each = (f"{name} ({count:,} part{'s' * (count > 1)})" for name, count in counts.items())
+            yield f"Taken as missing, as {what}: {listing(each, 4)}."
     if one.copies:
         yield f"Rows left out as copies of other rows: {len(one.copies)}."
 

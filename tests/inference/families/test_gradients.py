@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 from scipy.optimize import approx_fprime
 
-from gumflow.inference.families import bnn, kriging
+from gumflow.inference.families import kriging
 from gumflow.inference.families.family import Problem
 from gumflow.inference.families.marginal_likelihood import MarginalLikelihood
 from gumflow.inference.families.views import input_view
@@ -39,6 +39,6 @@ def test_neighbours():
 def test_network():
     network = Network(VIEW, 5, 0.0)
     s, weights = network.layer_inputs(X), RNG.normal(size=4 * 5 + 5 + 4)
-    assert bnn._linearise(network, s, weights)[2] == pytest.approx(
+    assert network.linearised(s, weights)[2] == pytest.approx(
         approx_fprime(weights, lambda w: network.forward(s, w)[0]), abs=1e-5
     )

@@ -20,15 +20,18 @@ _EXCESS_COST = 0.1
 """Log density per part that is given up for an interval that exceeds the conformal one by a factor e less."""
 
 
-def calibrate_symmetric(residuals: Residuals, count: float, coverage: float, stray_cost: float = 0.0) -> Calibration:
+def calibrate_symmetric(
+    residuals: Residuals, count: float, coverage: float, stray_cost: float = 0.0, prior: float = 0.0
+) -> Calibration:
     """The most likely shape that keeps two promises, for residuals that are worth `count` independent ones.
 
     scale·u is at least the root mean square error, so that it is a standard deviation; and the interval
     reaches at least the conformal quantile of the residuals. A shape with stray parts has to gain `stray_cost`
-    in log likelihood.
+    in log likelihood. Student's quantile counts beside the conformal one as `prior` residuals would.
     """
     z, level = residuals.z, (1 + coverage) / 2
     quantile = conformal_quantile(np.abs(z), count, coverage)
+    quantile += prior / (count + prior) * (_rms(z) * float(stdtrit(count, level)) - quantile)
     reaches = np.array([shape.quantile(level) for shape in SHAPES])
     scales = np.maximum(least_scale(z, count), quantile / reaches)
     excess = np.log(scales * reaches / max(quantile, 1e-6 * _rms(z)))

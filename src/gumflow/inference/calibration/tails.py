@@ -19,6 +19,8 @@ STRAY_COST = 3.0
 """The same for one with stray parts, which would put a floor of up to 0.5 % under every risk."""
 TAIL_CHANCE = 0.1
 """A tail is too heavy where a right one would hold as many residuals with less than this chance."""
+PRIOR_PARTS = 300
+"""The 95 % quantile is about twice the root mean square, whatever the shape. So many residuals know as much."""
 _FITTED = 2000
 _EDGES = np.array([0, 0.15, 0.4, 0.8, 1.4, 2.2, 3.2, 4.5, 6, 8, 11])
 
@@ -26,7 +28,7 @@ _EDGES = np.array([0, 0.15, 0.4, 0.8, 1.4, 2.2, 3.2, 4.5, 6, 8, 11])
 def calibrate_tails(residuals: Residuals, count: float, coverage: float) -> Calibration:
     """The promises of `calibrate_symmetric`, and a third: neither tail holds clearly more than its half."""
     z = residuals.z
-    even = symmetric.calibrate_symmetric(residuals, count, coverage, STRAY_COST)
+    even = symmetric.calibrate_symmetric(residuals, count, coverage, STRAY_COST, _prior(coverage))
     even = replace(even, scale=_for_each_tail(even.scale, z, even.shape, count, coverage))
     shapes, gains = _asymmetric(z, count)
     if not shapes:
@@ -38,6 +40,11 @@ def calibrate_tails(residuals: Residuals, count: float, coverage: float) -> Cali
     found = Calibration(float(scales[best]), shapes[best])
     # u is to stay a standard deviation. Errors that lean to one side fit no sharp edge on the other.
     return symmetric.recounted(found, residuals, count, coverage) if found.scale <= 1.25 * even.scale else even
+
+
+def _prior(coverage: float) -> float:
+    """Further out than 95 %, distributions differ too much for any to be expected."""
+    return PRIOR_PARTS * min((1 - coverage) / 0.05, 1) ** 2
 
 
 def _asymmetric(z: Floats, count: float) -> tuple[list[Asymmetric], Floats]:
@@ -107,6 +114,7 @@ def _reached(z: Floats, shape: Shape, coverage: float) -> Floats:
 
 def _interval_scale(least: float, z: Floats, shape: Shape, count: float, coverage: float) -> float:
     conformal = symmetric.conformal_quantile(np.abs(_reached(z, shape, coverage)), count, coverage)
+    conformal += _prior(coverage) / (count + _prior(coverage)) * (least - conformal)
     return _for_each_tail(max(least, conformal), z, shape, count, coverage)
 
 

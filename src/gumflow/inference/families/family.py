@@ -2,13 +2,13 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, Protocol
+from typing import Any, Generic, Protocol, TypeVar
 
 import numpy as np
 
 from gumflow.arrays import Floats, Indices
 from gumflow.inference.families.laplace import Laplace
-from gumflow.instrument.design import Design, Draws, Fitted, Posterior
+from gumflow.instrument.design import Design, Draws, Fitted, Moments, Posterior
 
 
 @dataclass(frozen=True)
@@ -22,12 +22,25 @@ class Affine:
         return self.centre + z @ self.axes.T
 
 
-class Pilot(Fitted, Protocol):
+class Learnt(Fitted, Protocol):
+    @property
+    def left_out(self) -> Moments:
+        """Each training part as predicted from the others."""
+
+
+F = TypeVar("F", bound=Learnt, covariant=True)
+
+
+class Pilot(Learnt, Protocol):
     """A family's cheap fit: hyperparameters, and a normal approximation to the weights' posterior."""
 
     @property
     def design(self) -> Design:
-        """Of the training parts."""
+        """Of the parts in the likelihood."""
+
+    @property
+    def y(self) -> Floats:
+        """Their standardised values."""
 
     @property
     def laplace(self) -> Laplace: ...
@@ -61,7 +74,9 @@ class Effort:
 
 
 @dataclass(frozen=True)
-class Candidate:
+class Candidate(Generic[F]):
     name: str
     family: str
-    fit: Callable[[Problem, np.random.Generator], Pilot]
+    fit: Callable[[Problem, np.random.Generator], F]
+    bounded: bool = False  # whether its inputs are held within their `Reach`
+    weighs: bool = True  # whether it trusts parts with a `known_variance` less

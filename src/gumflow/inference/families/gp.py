@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 from scipy.linalg import lapack
 
-from gumflow.arrays import Floats, Indices
-from gumflow.inference.families.family import Affine, Candidate, Effort, Problem
+from gumflow.arrays import Floats
+from gumflow.inference.families.family import Candidate, Effort, Pilot, Problem
 from gumflow.inference.families.kriging import fit_neighbours
-from gumflow.inference.families.laplace import Laplace, condition, fit_laplace, noise_floor
-from gumflow.inference.families.marginal_likelihood import fit_kernel
+from gumflow.inference.families.laplace import condition, fit_laplace, noise_floor
+from gumflow.inference.families.linear_pilot import LinearPilot
+from gumflow.inference.families.marginal_likelihood import RELEVANCE_SD, fit_kernel
 from gumflow.inference.families.views import component_view, input_view, is_collinear
 from gumflow.instrument.basis import Basis, BasisPosterior, MeanBasis, NoiseBasis
-from gumflow.instrument.design import Design, Draws, Moments
 from gumflow.instrument.kernel import INTERCEPT_SD, Anchored, Effects, Kernel, Points
 from gumflow.instrument.view import View
 
@@ -40,65 +40,49 @@ class Options:
     neighbours: bool = False
     kernel_parts: int = 1600
     max_weights: int = 500
+    relevance_sd: float = RELEVANCE_SD
+    warped: bool = True
 
 
-def _candidate(name: str, options: Options) -> Candidate:
+def _candidate(name: str, options: Options) -> Candidate[Pilot]:
     return Candidate(name, "gp" if options.curved else "linear", partial(fit_basis, options))
 
 
-def _usual(x: Floats) -> Options:
+def usual(x: Floats) -> Options:
     interactions = ("matern", "gaussian") if len(x) >= SECOND_INTERACTION_FROM else ("matern",)
     return Options(interactions=interactions, neighbours=len(x) >= NEIGHBOURS_FROM)
 
 
-def gp_candidates(x: Floats, effort: Effort) -> list[Candidate]:
-    usual = _usual(x)
-    found = [_candidate("gp with neighbours", usual)] if usual.neighbours else []
-    found.append(_candidate("gp", replace(usual, neighbours=False)))
+def plain(x: Floats) -> Options:
+    return Options(curved=False, interactions=(), kernel_parts=400 if x.shape[1] < 50 else 1200)
+
+
+def gp_candidates(x: Floats, effort: Effort) -> list[Candidate[Pilot]]:
+    options = usual(x)
+    found = [_candidate("gp with neighbours", options)] if options.neighbours else []
+    found.append(_candidate("gp", replace(options, neighbours=False)))
     if is_collinear(x):
-        found.insert(1, _candidate("gp on components", replace(usual, on_components=True)))
+        found.insert(1, _candidate("gp on components", replace(options, on_components=True)))
     return found
 
 
-def tilted_candidates(x: Floats, effort: Effort) -> list[Candidate]:
-    return [_candidate("gp with varying amplitude", replace(_usual(x), tilted=True))]
+def tilted_candidates(x: Floats, effort: Effort) -> list[Candidate[Pilot]]:
+    return [_candidate("gp with varying amplitude", replace(usual(x), tilted=True))]
 
 
-def linear_candidates(x: Floats, effort: Effort) -> list[Candidate]:
-    plain = Options(curved=False, interactions=(), kernel_parts=400 if x.shape[1] < 50 else 1200)
-    found = [_candidate("linear", plain)]
+def linear_candidates(x: Floats, effort: Effort) -> list[Candidate[Pilot]]:
+    found = [_candidate("linear", plain(x))]
     if is_collinear(x):
-        found.append(_candidate("linear on components", replace(plain, on_components=True)))
+        found.append(_candidate("linear on components", replace(plain(x), on_components=True)))
     return found
 
 
 @dataclass(frozen=True)
-class BasisPilot:
+class BasisPilot(LinearPilot[Basis]):
     options: Options
-    basis: Basis
-    design: Design
-    laplace: Laplace
-
-    def centre(self, x: Floats) -> Floats:
-        return self.basis.centre(x)
-
-    def moments(self, x: Floats) -> Moments:
-        return self.laplace.moments(self.basis.design(x))
-
-    def outputs(self, rows: Indices, w: Affine, v: Affine, z_mean: Any, z_noise: Any) -> tuple[Any, Any]:
-        import pymc as pm
-
-        phi, psi = self.design.phi[rows], self.design.psi[rows]
-        return (
-            pm.Data("f_centre", self.design.offset[rows] + phi @ w.centre) + pm.Data("f_axes", phi @ w.axes) @ z_mean,
-            pm.Data("noise_centre", psi @ v.centre) + pm.Data("noise_axes", psi @ v.axes) @ z_noise,
-        )
 
     def posterior(self, mean_weights: Floats, noise_weights: Floats) -> BasisPosterior:
         return BasisPosterior(self.basis, mean_weights, noise_weights, self.laplace.noise_ceiling)
-
-    def all_draws(self, x: Floats, mean_weights: Floats, noise_weights: Floats) -> Draws:
-        return self.posterior(mean_weights, noise_weights).draws(x)
 
     def hyperparameters(self) -> dict[str, Any]:
         kernel, neighbours = self.basis.mean.kernel, self.basis.neighbours
@@ -125,10 +109,12 @@ def fit_basis(options: Options, problem: Problem, rng: np.random.Generator) -> B
     x, y, known_variance = problem.x, problem.y, problem.known_variance
     shuffled = rng.permutation(len(x))
     some = shuffled[: options.kernel_parts]
-    view = component_view(x) if options.on_components else input_view(x, y)
+    view = component_view(x) if options.on_components else input_view(x, y, options.warped)
     effects = _effects(view, x[some], options.curved)
     subset = Problem(x[some], y[some], known_variance[some])
-    kernel, pilot_noise = fit_kernel(effects, options.interactions, options.tilted and not problem.even_noise, subset)
+    kernel, pilot_noise = fit_kernel(
+        effects, options.interactions, options.tilted and not problem.even_noise, subset, options.relevance_sd
+    )
     noises = pilot_noise(view.bounded(view(x)))
     pool = shuffled[:_ANCHOR_POOL]
     mean_basis = _eigenbasis(kernel, x[pool], len(x) / len(pool) / noises[pool], options.max_weights)
@@ -149,7 +135,8 @@ def fit_basis(options: Options, problem: Problem, rng: np.random.Generator) -> B
     basis = Basis(mean_basis, noise_basis, pilot.mean, neighbours)
     design = basis.assemble(s, phi, leftover, pilot_mean, detail)
     design = replace(design, leftover=design.leftover + known_variance)
-    return BasisPilot(options, basis, design, fit_laplace(design, y, noises, noise_basis.groups(), problem.even_noise))
+    laplace = fit_laplace(design, y, noises, noise_basis.groups(), problem.even_noise)
+    return BasisPilot(basis, design, y, laplace, laplace.left_out, options)
 
 
 def _effects(view: View, x: Floats, curved: bool) -> Effects:

@@ -44,10 +44,10 @@ class _Group:
 
 
 def fit_kernel(
-    effects: Effects, correlations: tuple[str, ...], tilted: bool, problem: Problem
+    effects: Effects, correlations: tuple[str, ...], tilted: bool, problem: Problem, relevance_sd: float
 ) -> tuple[Kernel, PilotNoise]:
     """The kernel and noise under which y is most probable."""
-    likelihood = MarginalLikelihood(effects, correlations, tilted, problem)
+    likelihood = MarginalLikelihood(effects, correlations, tilted, problem, relevance_sd)
     bounds = [(group.low, group.high) for group in likelihood.groups for _ in range(group.size)]
     options = {"maxiter": ITERATIONS, "maxfun": ITERATIONS + 10, "ftol": 1e-5, "maxcor": 30}
     found = minimize(likelihood, likelihood.start, jac=True, method="L-BFGS-B", bounds=bounds, options=options)
@@ -57,8 +57,15 @@ def fit_kernel(
 class MarginalLikelihood:
     """The negative log marginal likelihood plus penalty, and its gradient."""
 
-    def __init__(self, effects: Effects, correlations: tuple[str, ...], tilted: bool, problem: Problem) -> None:
-        x, y = problem.x, problem.y
+    def __init__(
+        self,
+        effects: Effects,
+        correlations: tuple[str, ...],
+        tilted: bool,
+        problem: Problem,
+        relevance_sd: float = RELEVANCE_SD,
+    ) -> None:
+        x, y, self.relevance_sd = problem.x, problem.y, relevance_sd
         self.effects, self.correlations, self.y, self.known_variance = (
             effects,
             correlations,
@@ -165,7 +172,7 @@ class MarginalLikelihood:
         moved, pulls = point - self.start, []
         for group, piece in zip(self.groups, np.split(moved, self._cuts), strict=True):
             level = piece.sum() / max(group.size, 1)
-            shared = (piece - level) / RELEVANCE_SD**2 + level / (max(group.size, 1) * LEVEL_SD**2)
+            shared = (piece - level) / self.relevance_sd**2 + level / (max(group.size, 1) * LEVEL_SD**2)
             pulls.append(piece if group.is_tilt else shared)
         pull = np.concatenate(pulls)
         return float(0.5 * moved @ pull), pull

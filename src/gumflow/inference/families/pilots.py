@@ -5,7 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from gumflow.arrays import Floats
-from gumflow.inference.families.family import Candidate, Pilot, Problem
+from gumflow.inference.families.family import Candidate, F, Problem
+from gumflow.instrument.design import Moments
 from gumflow.instrument.encoding import fit_encoder
 from gumflow.instrument.inputs import Inputs
 from gumflow.instrument.regression import Regression
@@ -16,28 +17,28 @@ LEVELLED_FROM = 1500
 
 
 def fit_pilot(
-    candidate: Candidate, inputs: Inputs, y: Floats, log: bool, seed: int, even_noise: bool = False
-) -> Regression[Pilot]:
+    candidate: Candidate[F], inputs: Inputs, y: Floats, log: bool, seed: int, even_noise: bool = False
+) -> Regression[F]:
     scale = Scale.fit(y, log)
     target = scale.standardise(y)
-    encoder = fit_encoder(inputs, target)
+    encoder = fit_encoder(inputs, target, candidate.bounded)
     problem = Problem(encoder.encode(inputs), target, np.zeros(len(y)), even_noise)
     pilot = Regression(encoder, scale, candidate.fit(problem, np.random.default_rng(seed)))
     # Only a first fit can tell how much each gap matters; the second then trusts such parts less.
-    gap_variance = pilot.gap_variance(inputs, problem.x)
-    if not gap_variance.any():
+    if not candidate.weighs or not (gap_variance := pilot.gap_variance(inputs, problem.x)).any():
+        return pilot
+    if candidate.bounded and np.max(gap_variance / pilot.fitted.left_out.variance) < 0.25:
         return pilot
     return replace(
         pilot, fitted=candidate.fit(replace(problem, known_variance=gap_variance), np.random.default_rng(seed))
     )
 
 
-def level_of(pilot: Regression[Pilot], y: Floats) -> float:
+def level_of(left_out: Moments, y: Floats) -> float:
     """The factor on u with which nine in ten of the training parts `y`, each left out, fall as in a normal law.
 
     Where the basis cannot hold all detail, u is mostly left-over prior variance, and its level differs by a
     quarter from one fit to the next. A calibration carries over between fits only once that is taken out.
     """
-    left_out = pilot.fitted.laplace.left_out
-    misfit = np.abs(pilot.scale.standardise(y) - left_out.mean) / np.sqrt(left_out.variance)
+    misfit = np.abs(y - left_out.mean) / np.sqrt(left_out.variance)
     return max(float(np.quantile(misfit, 0.9)) / 1.645, 1e-3)

@@ -11,14 +11,14 @@ MAX_COMPONENTS = 20
 _STRAIGHT = 1e4
 
 
-def input_view(x: Floats, y: Floats) -> View:
+def input_view(x: Floats, y: Floats, warp: bool = True) -> View:
     """The inputs themselves, or the most promising ones where there are too many."""
     varying = np.flatnonzero(np.ptp(x, axis=0) > 0)
     most = min(MAX_COORDINATES, max(len(x) // 3, 10))
     chosen = varying if len(varying) <= most else varying[_promising(x[:, varying], y, most)]
     projection = np.zeros((x.shape[1], len(chosen)))
     projection[chosen, np.arange(len(chosen))] = 1
-    return _view(x, projection, warp=True)
+    return _view(x, projection, warp)
 
 
 def component_view(x: Floats) -> View:

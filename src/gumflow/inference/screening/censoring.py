@@ -5,7 +5,7 @@ from scipy.special import log_ndtr, ndtri_exp
 from scipy.stats import poisson
 
 from gumflow.arrays import Floats, Indices
-from gumflow.inference.families.family import Candidate
+from gumflow.inference.families.family import Candidate, Pilot
 from gumflow.inference.families.pilots import fit_pilot
 from gumflow.instrument.inputs import Inputs
 
@@ -35,7 +35,9 @@ def censored_side(y: Floats, piles: Piles) -> Floats:
     return side
 
 
-def imputed(candidate: Candidate, inputs: Inputs, x: Floats, y: Floats, side: Floats, log: bool, seed: int) -> Floats:
+def imputed(
+    candidate: Candidate[Pilot], inputs: Inputs, x: Floats, y: Floats, side: Floats, log: bool, seed: int
+) -> Floats:
     """The values, with each censored one drawn from what a model says of it beyond the pile (stochastic EM).
 
     A straight line comes first, as a curve would follow the pile and find nothing beyond it.

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.stats import binom
 
 from gumflow.arrays import Floats, Mask
-from gumflow.inference.families.family import Candidate
+from gumflow.inference.families.family import Candidate, Pilot
 from gumflow.inference.families.pilots import fit_pilot
 from gumflow.instrument.inputs import Inputs
 
@@ -29,7 +29,7 @@ class Misfits:
 
 
 def find_misfits(
-    candidate: Candidate, inputs: Inputs, y: Floats, log: bool, seed: int, suspects: Mask | None = None
+    candidate: Candidate[Pilot], inputs: Inputs, y: Floats, log: bool, seed: int, suspects: Mask | None = None
 ) -> Misfits:
     """Set suspects aside, those given and then the worst first, and judge them by a model of the other parts.
 
@@ -91,7 +91,9 @@ def robust_spread(deviations: Floats) -> float:
     return float(np.quantile(np.abs(deviations), 0.8)) / 1.2816
 
 
-def _left_out(candidate: Candidate, inputs: Inputs, values: Floats, aside: Mask, seed: int) -> tuple[Floats, Floats]:
+def _left_out(
+    candidate: Candidate[Pilot], inputs: Inputs, values: Floats, aside: Mask, seed: int
+) -> tuple[Floats, Floats]:
     """Each part's value and standard uncertainty, as predicted without it."""
     pilot = fit_pilot(candidate, inputs[~aside], values[~aside], False, seed)
     mean, variance = np.empty((2, len(values)))

@@ -17,6 +17,7 @@ from gumflow.inference.screening.slips import DECIMAL, declared_slips, slipped_d
 from gumflow.inference.study import Study
 from gumflow.instrument.encoding import Encoder, fit_encoder
 from gumflow.instrument.inputs import Inputs
+from gumflow.instrument.stuck import find_stuck
 
 
 @dataclass(frozen=True)
@@ -35,6 +36,7 @@ class Screened:
     slips: dict[int, str] = field(default_factory=dict)  # by row of the dataset, how it is known to be one
     piles: Piles = (None, None)
     second_mode: float = 0.0  # its share of the parts
+    stuck: dict[str, int] = field(default_factory=dict)  # by input, the readings that were taken as missing
     level: Level | None = None  # where it moves; in logarithms, under a log transform
 
     @property
@@ -47,7 +49,9 @@ class Screened:
 
 
 def screen(study: Study) -> Screened:
-    """Leave out slips and copies, take out a moving level, mark far values, fill in censored ones, and find groups."""
+    """Leave out stuck readings, slips, copies and a moving level; mark far and censored values, and groups."""
+    stuck = find_stuck(study.inputs.numbers) & study.is_in_order
+    mended = replace(study.inputs, numbers=np.where(stuck, np.nan, study.inputs.numbers))
     seed, log, slips = study.plan.model.seed, study.log, declared_slips(study, study.measured)
     rows, copied_rows, _, x = without_copies(study, study.measured[~np.isin(study.measured, list(slips))])
     rough = gp.ROUGH_LINE if study.plan.model.family == "linear" else gp.ROUGH
@@ -58,11 +62,11 @@ def screen(study: Study) -> Screened:
         values = values - level.values
     y = np.exp(values) if log else values.copy()
 
-    misfits = find_misfits(gp.ROUGH_LINE, study.inputs[rows], y, log, seed)
+    misfits = find_misfits(gp.ROUGH_LINE, mended[rows], y, log, seed)
     if rough is not gp.ROUGH_LINE:
         # A curve would bend to a few parts beyond a cliff, and accept those just before it. It has to foresee them.
         cliff = misfits.candidates & beyond_any_mode(values - misfits.predicted)
-        misfits = find_misfits(rough, study.inputs[rows], y, log, seed, cliff)
+        misfits = find_misfits(rough, mended[rows], y, log, seed, cliff)
     offsets = values - misfits.predicted
     predicted = read / np.exp(offsets) if log else read - offsets
     kept = ~slipped_decimal(read, predicted, misfits.u * (predicted if log else 1), misfits.size > 1)
@@ -70,7 +74,7 @@ def screen(study: Study) -> Screened:
     rows, read, y, offsets = rows[kept], read[kept], y[kept], offsets[kept]
     far = misfits.candidates[kept] & beyond_any_mode(offsets)
 
-    inputs = study.inputs[rows]
+    inputs = mended[rows]
     encoder = fit_encoder(inputs, far.astype(float))
     x, piles = encoder.encode(inputs), _piles(read, far)
     if (side := censored_side(read[~far], piles)).any():
@@ -87,6 +91,9 @@ def screen(study: Study) -> Screened:
         copied_rows,
         forward=_is_forward(study, read, groups),
         slips=slips,
+        stuck={
+            name: int(count) for name, count in zip(inputs.number_names, stuck[rows].sum(axis=0), strict=True) if count
+        },
         piles=piles,
         second_mode=second_mode(offsets[~far]),
         level=replace(level, values=level.values[kept]) if level and level.moves else None,

@@ -95,7 +95,7 @@ def in_service(
 
 
 def _left_out(pilot: Regression[Pilot], predictions: Predictions) -> tuple[Floats, Floats]:
-    screened, known = predictions.screened, pilot.scale.restore(pilot.fitted.laplace.left_out)
+    screened, known = predictions.screened, pilot.scale.restore(pilot.fitted.left_out)
     value, variance = np.empty((2, len(screened.y)))
     value[~screened.far], variance[~screened.far] = known.mean, known.variance
     if screened.far.any():
@@ -158,4 +158,4 @@ def _scored(trial: Trial, y: Floats, served: Floats, calibrated: Calibrated, rul
     if groups is None or len(np.unique(groups)) > BLOCKS:
         groups = np.arange(len(u)) * BLOCKS // len(u)
     scored = replace(scored, jury=Jury(scored.jury.parts, groups), suspect=scored.suspect | (held > 0))
-    return Trial(trial.candidate, scored, summarise(scored, rules))
+    return replace(trial, scored=scored, scores=summarise(scored, rules))

@@ -81,7 +81,6 @@ class Rules:
     ordered: bool
     calibrator: Calibrator
     jury: Callable[[Predictions], Jury]
-    levelled: bool = False  # whether each fit's u is first multiplied by its `level_of`
 
     @property
     def log(self) -> bool:

@@ -1,0 +1,113 @@
+"""The members' weights and the noise of their combination, from their predictions of parts that they had not seen."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.optimize import minimize
+
+from gumflow.arrays import Floats, Indices, Mask
+from gumflow.inference.families.laplace import CEILING_FACTOR, Laplace, Normal, condition, gram, inverse_root
+from gumflow.instrument.combination import WEIGHT_SD, Blend
+from gumflow.instrument.design import Design, Moments, noise_variance
+
+LEAST_SHARE = 0.04
+"""A member with less is left out, which also keeps the weights positive."""
+NOISE_SD, FOLLOWING, FOLLOWING_SD, DOUBT_SD = 0.3, 0.6, 0.3, 0.5
+"""Priors: of log σ around the members' own, of the exponent with which σ follows theirs, and of the log `doubt`."""
+_STRAY = 6.0
+
+
+@dataclass(frozen=True)
+class Opinions:
+    """Each array as (parts, members)."""
+
+    moments: Moments
+    gap_variance: Floats
+
+    def of(self, parts: Mask | Indices | slice, members: Indices | slice = slice(None)) -> "Opinions":
+        arrays = (self.moments.mean, self.moments.aleatoric, self.moments.epistemic, self.gap_variance)
+        *moments, gaps = (array[parts][:, members] for array in arrays)
+        return Opinions(Moments(*moments), gaps)
+
+    def design(self, blend: Blend) -> Design:
+        design = blend.design(self.moments)
+        return replace(design, leftover=design.leftover + (np.sqrt(self.gap_variance) @ blend.shares) ** 2)
+
+
+@dataclass(frozen=True)
+class Blended:
+    members: Indices  # those that stay
+    blend: Blend
+    design: Design
+    y: Floats
+    laplace: Laplace
+
+    def moments(self, opinions: Opinions) -> Moments:
+        return self.laplace.moments(opinions.of(slice(None), self.members).design(self.blend))
+
+
+def fit_blend(opinions: Opinions, y: Floats, even_noise: bool) -> Blended:
+    """Alternate between the weights and the variances. A stray error would decide both, and is left out."""
+    errors = y[:, None] - opinions.moments.mean
+    variance = np.full(len(y), np.quantile(errors**2, 0.7, axis=0).min() + 1e-12)
+    # At first, large errors are only trusted less.
+    variance = np.maximum(variance, np.min(errors**2, axis=1) / 4)
+    kept = np.ones(len(y), bool)
+    for _ in range(3):
+        members, shares = _shares(opinions.moments.mean[kept], y[kept], variance[kept])
+        own = opinions.of(slice(None), members)
+        blend = _unscaled(own.moments, shares, np.mean((errors[kept][:, members] @ shares) ** 2))
+        squares = (errors[:, members] @ shares) ** 2
+        kept &= squares / variance <= _STRAY**2 * np.quantile(squares / variance, 0.8) / 1.2816**2
+        prior = Normal(
+            np.array([0.5 * np.log(blend.typical_noise), FOLLOWING * (not even_noise)]),
+            np.diag([NOISE_SD, FOLLOWING_SD / 30 if even_noise else FOLLOWING_SD]),
+        )
+        blend, noise = _variances(own.of(kept), blend, squares[kept], prior)
+        design = own.design(blend)
+        variance = noise_variance(design.psi @ noise.mean, design.floor) + design.leftover
+    design, y = own.of(kept).design(blend), y[kept]
+    noises = noise_variance(design.psi @ noise.mean, design.floor)
+    w, mean, unknown = condition(design.phi, y - design.offset, noises + design.leftover)
+    left_out = Moments(design.offset + mean, noises, unknown + design.leftover)
+    ceiling = float(np.max(design.psi @ noise.mean) + np.log(CEILING_FACTOR))
+    return Blended(members, blend, design, y, Laplace(w, noise, prior, left_out, ceiling))
+
+
+def _shares(means: Floats, y: Floats, variance: Floats) -> tuple[Indices, Floats]:
+    """The most probable weights, with the least member dropped for as long as it has too little."""
+    members = np.arange(means.shape[1])
+    while True:
+        equal = means[:, members].mean(axis=1)
+        w = condition(WEIGHT_SD * (means[:, members] - equal[:, None]), y - equal, variance)[0].mean
+        shares = 1 / len(members) + WEIGHT_SD * (w - w.mean())
+        if shares.min() >= LEAST_SHARE:
+            return members, shares
+        members = np.delete(members, shares.argmin())
+
+
+def _unscaled(moments: Moments, shares: Floats, squared_error: float) -> Blend:
+    noise_shares = shares * moments.aleatoric.any(axis=0)
+    noise_shares /= noise_shares.sum() or 1
+    return Blend(shares, noise_shares, float(np.mean(moments.aleatoric @ noise_shares) or squared_error + 1e-12), 1.0)
+
+
+def _variances(opinions: Opinions, blend: Blend, squares: Floats, prior: Normal) -> tuple[Blend, Normal]:
+    """The most probable `doubt`, and the noise weights' normal approximation beside it."""
+    design, unknown = opinions.design(replace(blend, doubt=0.0)), blend.unknown(opinions.moments)
+    start, sd = np.append(prior.mean, 0), np.append(prior.root.diagonal(), DOUBT_SD)
+
+    def terms(point: Floats) -> tuple[Floats, Floats, Floats]:
+        noises, doubted = np.exp(2 * design.psi @ point[:2]), np.exp(point[2]) * unknown
+        return noises, doubted, noises + doubted + design.leftover + design.floor
+
+    def cost(z: Floats) -> tuple[float, Floats]:
+        noises, doubted, total = terms(start + sd * z)
+        pull = (1 - squares / total) / total
+        gradient = sd * np.append(2 * (pull * noises) @ design.psi, pull @ doubted) + 2 * z
+        return float(np.sum(squares / total + np.log(total)) + z @ z), gradient
+
+    best = start + sd * minimize(cost, np.zeros(3), jac=True, method="L-BFGS-B", bounds=[(-12, 12)] * 3).x
+    noises, _, total = terms(best)
+    root = inverse_root(gram(design.psi, 2 * (noises / total) ** 2) + np.diag(sd[:2] ** -2))
+    return replace(blend, doubt=float(np.exp(best[2]))), Normal(best[:2], root)

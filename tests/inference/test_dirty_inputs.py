@@ -1,0 +1,73 @@
+"""Dropouts, wild values and stuck sensors, on simulated data."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from gumflow.instrument.reach import fit_reach
+from gumflow.instrument.stuck import find_stuck
+
+
+def table(parts, seed=0):
+    rng = np.random.default_rng(seed)
+    frame = pd.DataFrame({"melt": rng.normal(230, 2, parts), "flow": rng.normal(50, 1, parts)})
+    return frame.assign(y=10 + 0.5 * (frame.melt - 230) + 0.3 * (frame.flow - 50) + rng.normal(0, 0.1, parts))
+
+
+@pytest.mark.parametrize(("value", "rows"), [(0, [40]), (-9999, [3, 50, 90]), (0, range(0, 120, 7))])
+def test_dropouts_are_missing_in_training_and_in_measuring(fit, value, rows):
+    parts, new = table(120), table(500, seed=1)
+    parts.loc[list(rows), "melt"] = value
+    fitted = fit(parts, family="linear")
+    assert fitted.found.dropouts == {"melt": len(rows)}
+    assert fitted.found.channel.refusals == ()
+    assert np.sqrt(np.mean((fitted.measure(new).value - new.y) ** 2)) < 0.125
+    dropped, empty = (fitted.measure(new.assign(melt=cell)) for cell in (float(value), np.nan))
+    assert dropped.value.tolist() == empty.value.tolist()
+    assert dropped.u.median() == pytest.approx(1, rel=0.4)
+
+
+def test_no_value_throws_a_result(fit):
+    fitted = fit(table(120), {"lower_limit": 5, "upper_limit": 15}, family="linear")
+    found = fitted.measure(pd.DataFrame({"melt": [230, 250, 1e9, 1e300, -1e300], "flow": 50}))
+    assert found.value.between(3, 17).all()
+    assert (found.u[1:] > 5 * found.u[0]).all()
+    assert found.decision.tolist() == ["accept", *["inspect"] * 4]
+
+
+def test_far_inputs_are_followed_where_the_measurand_goes_along():
+    parts = table(200)
+    parts.loc[:2, "melt"] = [260, 262, 265]
+    numbers = parts[["melt"]].to_numpy()
+    assert fit_reach(numbers, parts.y.to_numpy()).high[0] < 245
+    parts.loc[:2, "y"] += 16
+    assert fit_reach(numbers, parts.y.to_numpy()).high[0] > 265
+
+
+def test_a_zero_that_is_a_setting_is_no_dropout():
+    rng = np.random.default_rng(0)
+    numbers = np.column_stack([rng.choice([0, 200, 210], 300), rng.exponential(size=300) * (rng.random(300) < 0.7)])
+    assert not fit_reach(numbers, rng.normal(size=300)).dropouts(numbers).any()
+
+
+def test_a_stuck_sensor_is_found_and_what_repeats_for_real_is_not():
+    rng = np.random.default_rng(0)
+    numbers = np.column_stack(
+        [
+            rng.normal(size=600).round(2),
+            np.repeat(rng.normal(size=20), 30),  # of a lot
+            rng.normal(size=600).round(),  # a coarse sensor
+            np.minimum(np.sin(np.arange(600) / 20), 0.9),  # saturated
+        ]
+    )
+    assert not find_stuck(numbers).any()
+    numbers[200:230, 0] = numbers[199, 0]
+    assert np.argwhere(find_stuck(numbers)).tolist() == [[row, 0] for row in range(200, 230)]
+
+
+def test_a_stuck_sensor_does_not_spoil_the_model(fit):
+    parts, new = table(200), table(500, seed=1)
+    parts.loc[101:130, "melt"] = parts.melt[100]
+    fitted = fit(parts, data={"validation": "forward"}, family="linear")
+    assert fitted.found.screened.stuck == {"melt": 30}
+    assert fitted.measure(new).u.median() < 0.15  # the noise is 0.1
