@@ -17,7 +17,7 @@ def monitor(model: str, contain: Path | None = None) -> Monitoring:
 
     Args:
         model: NAME for its champion, NAME@alias or NAME/VERSION.
-        contain: Where to write the parts that an invalid model accepted since the change probably began.
+        contain: Where to write the parts to contain, after an alarm or a jump out of tolerance.
     """
     if contain:
         check_output(contain)

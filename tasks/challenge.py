@@ -11,7 +11,7 @@ from gumflow.instrument.channel import Channel
 from gumflow.instrument.inputs import Inputs
 from gumflow.line.model import Loaded
 from gumflow.line.readings import recorded_parts
-from gumflow.monitoring.challenge import FEWEST_PARTS, RECENT_PARTS, acceptance_loss, duel
+from gumflow.monitoring.challenge import FEWEST_PARTS, RECENT_PARTS, acceptance_loss, duel, unsettled
 from gumflow.reports.summary import MeasurandSummary
 from gumflow.tasks.documentation import Documentation
 from gumflow.tasks.formulation import Formulation
@@ -52,7 +52,9 @@ def challenge(champion: Loaded, formulation: Formulation, documentation: Documen
         for channel in champion.instrument.channels
     ]
     challenger = Loaded(f"{instrument.name}/{documentation.summary.version}").instrument
-    if recent and (loss := acceptance_loss(instrument, standing.states, standing.measured, challenger, recent)):
+    if wait := unsettled(standing.states):
+        verdicts.append((False, wait))
+    elif recent and (loss := acceptance_loss(instrument, standing.states, standing.measured, challenger, recent)):
         verdicts.append((False, loss))
     return all(fine for fine, _ in verdicts), [words for _, words in verdicts]
 

@@ -13,7 +13,7 @@ from gumflow.audit import results, snapshot
 from gumflow.audit.recording import Recording
 from gumflow.files.writing import write_table
 from gumflow.line import states
-from gumflow.line.containment import COLUMNS, accepted_since, probably_since
+from gumflow.line.containment import COLUMNS, to_contain
 from gumflow.line.model import Loaded
 from gumflow.line.readings import refresh
 from gumflow.monitoring import verdict
@@ -44,7 +44,7 @@ class Monitoring:
     """The correction of an average next part, and the coverage of audited and of doubtful parts."""
     run_id: str
     to_contain: int = 0
-    """How many parts an invalid model accepted since the change probably began."""
+    """How many parts were accepted since an alarm's cause probably began, or before a jump was corrected."""
 
 
 @task(name="Monitoring", cache_policy=NO_CACHE, persist_result=False)
@@ -54,11 +54,8 @@ def watch(run: Recording, loaded: Loaded, contain: Path | None) -> Monitoring:
         latest, measured = refresh(pages, instrument), states.standing(pages, instrument).measured
     with loaded.ledger.reading() as pages:
         batches = results.recent_batches(pages, instrument.label, instrument.monitoring.recent_parts)
-        steps, since = (
-            states.recent_steps(pages, instrument.label, _CHARTED * len(latest)),
-            probably_since(latest.values()),
-        )
-        suspects = None if since is None else accepted_since(pages, instrument.label, since)
+        steps = states.recent_steps(pages, instrument.label, _CHARTED * len(latest))
+        suspects = to_contain(pages, instrument.label, latest)
 
     changes, findings = _on_inputs(loaded, batches)
     measurands, figures = {}, dict[str, bytes]()
@@ -73,8 +70,13 @@ def watch(run: Recording, loaded: Loaded, contain: Path | None) -> Monitoring:
         figures[caption] = charts.input_changes(changes)
     if suspects is not None:
         write_table(suspects, run.path(_CONTAINMENT))
-        findings.append(verdict.Finding("invalid", _to_contain(suspects, contain)))
-    if contain:
+        invalid = any(state.invalid for state in latest.values())
+        findings.append(verdict.Finding("invalid" if invalid else "warning", _in_words(suspects, contain, invalid)))
+    if contain and suspects is None and contain.exists():
+        findings.append(
+            verdict.Finding("valid", f"There are no parts to contain now, and {contain} is left as it was.")
+        )
+    elif contain:
         write_table(pd.DataFrame(columns=COLUMNS, dtype="str") if suspects is None else suspects, contain)
 
     ranked = sorted(findings, key=lambda finding: -verdict.VERDICTS.index(finding.verdict))
@@ -156,11 +158,13 @@ def _charts(run: Recording, number: int, state: State, steps: pd.DataFrame) -> d
     }
 
 
-def _to_contain(suspects: pd.DataFrame, file: Path | None) -> str:
+def _in_words(suspects: pd.DataFrame, file: Path | None, invalid: bool) -> str:
+    when = "since the change probably began" if invalid else "between a jump out of tolerance and its correction"
+    ending = "" if invalid else " Declare an event once that is dealt with."
     if suspects.empty:
-        return "No part was accepted since the change probably began."
+        return f"No part was accepted {when}.{ending}"
     where = f"in {file}" if file else f"in the run's {_CONTAINMENT}; --contain FILE writes them out"
     return (
-        f"Contain the {len(suspects):,} parts that were accepted since the change probably began, from "
-        f"{suspects.part_id.iloc[0]} to {suspects.part_id.iloc[-1]}. They are listed {where}."
+        f"Contain the {len(suspects):,} parts that were accepted {when}, from {suspects.part_id.iloc[0]} to "
+        f"{suspects.part_id.iloc[-1]}. They are listed {where}.{ending}"
     )

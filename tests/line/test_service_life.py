@@ -130,6 +130,19 @@ def test_monitor_goes_from_too_little_data_to_valid_to_invalid_and_an_event_reop
     assert produce(700, parts=20).reason.str.contains("invalid").all()
     assert run("event", "housing", "tool change").status == 0
     assert not produce(720, parts=20).reason.str.contains("invalid").any()
+    run("monitor", "housing", "--contain", "contain.csv")
+    assert pd.read_csv("contain.csv").part_id.equals(contained)
+
+
+def test_the_parts_accepted_before_a_jump_was_corrected_are_listed(produce, run):
+    produce(300, parts=40)
+    run("record", "housing", "physical.csv")
+    shipped = produce(340, parts=60, every=10, step=0.2)
+    run("record", "housing", "physical.csv", "--sampled")
+    produce(400, parts=20, step=0.2)
+    run("monitor", "housing", "--contain", "contain.csv")
+    assert set(shipped.part_id[shipped.decision == "accept"]) <= set(pd.read_csv("contain.csv").part_id)
+    assert len(pd.read_csv("contain.csv")) <= 63
 
 
 def test_monitor_names_the_input_that_moved(trained):

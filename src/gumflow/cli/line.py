@@ -77,7 +77,7 @@ def event(
 def monitor(
     model: ModelName,
     contain: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Write the parts to contain, if the model is invalid.")
+        Path | None, typer.Option(metavar="FILE", help="Write the parts to contain, after an alarm or a jump.")
     ] = None,
     as_json: AsJson = False,
     verbose: Verbose = False,

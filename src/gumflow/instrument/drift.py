@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import combinations, product
 
 import numpy as np
 
@@ -13,19 +14,26 @@ from gumflow.instrument.scale import Scale
 from gumflow.instrument.tracker import Loads, Tracker
 
 FOLLOWED_INPUTS = 10
-MOST_LEVELS, MOST_GROUPS = 16, 32
+MOST_LEVELS, MOST_GROUPS = 16, 48
 
 
 @dataclass(frozen=True)
 class Group:
-    """The parts of one machine, cavity or tool."""
+    """The parts of one machine, cavity or tool; or of one cavity in one machine."""
 
-    column: int  # among the categorical inputs
-    name: str
-    level: str
+    columns: tuple[int, ...]  # among the categorical inputs
+    names: tuple[str, ...]
+    levels: tuple[str, ...]
 
     def __str__(self) -> str:
-        return f"{self.name} {self.level}"
+        return " with ".join(map(" ".join, zip(self.names, self.levels, strict=True)))
+
+    @property
+    def selector(self) -> str:
+        return ",".join(map("=".join, zip(self.names, self.levels, strict=True)))
+
+    def is_within(self, other: "Group") -> bool:
+        return set(zip(other.columns, other.levels, strict=True)) <= set(zip(self.columns, self.levels, strict=True))
 
 
 @dataclass(frozen=True)
@@ -48,9 +56,11 @@ class Drift:
     ) -> "Drift":
         """`names` are those of the categorical inputs."""
         groups: list[Group] = []
-        for column, (name, levels) in enumerate(zip(names, encoder.levels, strict=True)):
-            if 2 <= len(levels) <= min(MOST_LEVELS, MOST_GROUPS - len(groups)):
-                groups += [Group(column, name, level) for level in sorted(levels)]
+        few = [column for column, levels in enumerate(encoder.levels) if 2 <= len(levels) <= MOST_LEVELS]
+        for columns in (*combinations(few, 1), *combinations(few, 2)):
+            cells = list(product(*(sorted(encoder.levels[column]) for column in columns)))
+            if len(cells) <= MOST_GROUPS - len(groups):
+                groups += [Group(columns, tuple(names[column] for column in columns), levels) for levels in cells]
         main, unit = drivers[:FOLLOWED_INPUTS], typical_u / (float(np.exp(scale.centre)) if scale.log else 1)
         start = Tracker.stable(1 + len(main), len(groups), span, scale.spread / unit)
         return cls(scale, unit, encoder.varying[main], encoder.centre[main], encoder.spread[main], tuple(groups), start)
@@ -58,7 +68,7 @@ class Drift:
     @cached_property
     def memberships(self) -> int:
         """How many groups a part belongs to."""
-        return len({group.column for group in self.groups})
+        return len({group.columns for group in self.groups})
 
     def loads(self, inputs: Inputs, value: Floats, first: int) -> Loads:
         """The features are the value and the main inputs, standardised and bounded. A gap counts as average."""
@@ -68,7 +78,7 @@ class Drift:
             numbers = np.clip((inputs.numbers[:, self.columns] - self.centre) / self.spread, -3, 3)
         features[:, 1:] = np.where(np.isnan(numbers), 0, numbers) / 3
         for at, group in enumerate(self.groups):
-            groups[:, at] = inputs.labels[:, group.column] == group.level
+            groups[:, at] = (inputs.labels[:, group.columns] == np.array(group.levels, object)).all(axis=1)
         ages = np.arange(first + 1, first + 1 + len(value), dtype=float)
         if self.end is not None and inputs.times is not None:
             # A time that is unknown or within training, as from a counter that began again, says nothing of the age.

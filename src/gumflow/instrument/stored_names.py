@@ -63,7 +63,7 @@ TABLE = (
     Stored("Side", Side, "share signs weights offsets spreads"),
     Stored("Sign", Sign, "direction knots raised"),
     Stored("Drift", Drift, "scale unit columns centre spread groups start end pace"),
-    Stored("Group", Group, "column name level"),
+    Stored("Group", Group, "columns names levels"),
     Stored(
         "Tracker",
         Tracker,

@@ -212,6 +212,8 @@ class Tracker:
 
     def _advanced(self, age: float) -> "Tracker":
         elapsed, states = max(age - self.age, 0), self.means.shape[1]
+        # Parts may come a little out of order. Far more, and the last time was wrong.
+        age = age if age < self.age - self.span / 10 else self.age + elapsed
         spans, move = elapsed / self.span, np.eye(states)
         move[LEVEL, TREND], move[PASSING, PASSING] = min(spans, _TREND_REACH), np.exp(-elapsed / _PASSING_PARTS)
         added = _diagonal(
@@ -224,7 +226,7 @@ class Tracker:
             states - SLOPES - self.slopes,
         )
         covariances = move @ self.covariances @ move.T + added
-        return replace(self, means=self.means @ move.T, covariances=covariances, age=self.age + elapsed)
+        return replace(self, means=self.means @ move.T, covariances=covariances, age=age)
 
 
 def _diagonal(

@@ -16,7 +16,6 @@ from gumflow.dataset.extension import POSITION, TIME
 from gumflow.dataset.physical_values import read_physical_values
 from gumflow.errors import InputError, listing, suggest
 from gumflow.gum.conformity import DECISIONS
-from gumflow.instrument.drift import Group
 from gumflow.instrument.inputs import Inputs
 from gumflow.instrument.instrument import Instrument
 from gumflow.line import states
@@ -124,9 +123,7 @@ def declare_event(loaded: Loaded, what: str, about: str | None = None) -> int:
     """
     if not what.strip():
         raise InputError("Say what happened, such as 'tool change'.")
-    known = {
-        _selector(group): None for state in fresh_states(loaded.instrument).values() for group in state.drift.groups
-    }
+    known = {group.selector: None for state in fresh_states(loaded.instrument).values() for group in state.drift.groups}
     if about is not None and about not in known:
         hint = (
             suggest(about, known)
@@ -160,7 +157,7 @@ def refresh(pages: Pages, instrument: Instrument) -> dict[str, State]:
         )
     for entry in pages.entries(states.EVENT, instrument.label, after=through):
         for name, state in fresh.items():
-            groups = {None: ALL} | {_selector(group): at for at, group in enumerate(state.drift.groups)}
+            groups = {None: ALL} | {group.selector: at for at, group in enumerate(state.drift.groups)}
             new[name] += [
                 Event(entry.facts["position"], groups[about]) for about in [entry.facts.get("about")] if about in groups
             ]
@@ -168,10 +165,6 @@ def refresh(pages: Pages, instrument: Instrument) -> dict[str, State]:
         unmatched = list(dict.fromkeys(pair.part_id for pair in found if pair.model is None))
         states.advance(pages, instrument, new, unmatched[-_MOST_WAITING:])
     return states.latest(pages, instrument)
-
-
-def _selector(group: Group) -> str:
-    return f"{group.name}={group.level}"
 
 
 def _before_service(pages: Pages, label: str) -> int:

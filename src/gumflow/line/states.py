@@ -6,6 +6,7 @@ the state just before that step. So feedback goes on from a checkpoint, and a la
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from itertools import takewhile
 from typing import Any
 
 import pandas as pd
@@ -85,6 +86,14 @@ def advance(pages: Pages, instrument: Instrument, new: Mapping[str, list[Step]],
     )
     own = {"revision": REVISION, "through": pages.head()[0], "waiting": waiting, "measurands": facts}
     pages.append(KIND, instrument.label, own, payload)
+
+
+def first_with_jump(pages: Pages, label: str, name: str, jumped: int) -> int | None:
+    """The entry from which on the states have known of this jump."""
+    knowing = takewhile(
+        lambda entry: entry.facts["measurands"][name]["after"]["jumped"] == jumped, _entries(pages, label)
+    )
+    return min((entry.number for entry in knowing), default=None)
 
 
 def recent_steps(pages: Pages, label: str, most: int) -> pd.DataFrame:

@@ -17,7 +17,7 @@ _FIRST_ARRAYS = ("means", "covariances", "noises", "log_likelihoods")
 _ARRAYS = (*_FIRST_ARRAYS, "leans", "squared_errors")
 _TRACKER = ("age", "trim")  # all else of a tracker is the model's, and never changes
 _ALARM = ("total", "since", "raised_at")
-_TESTS = ("audited", "misses", "upward", "downward")
+_TESTS = ("audited", "misses", "upward", "downward", "escapes")
 _PROMISE = ("accepted", "escapes", "expected")
 _TALLY = ("audited", "audited_held", "doubtful", "doubtful_held", "unasked", "unasked_escapes", "recent")
 _READING = {
@@ -28,7 +28,7 @@ _READING = {
     "groups": pa.list_(pa.int64()),
     **dict.fromkeys(("fair", "asked", "held"), pa.bool_()),
     "risk": pa.float64(),
-    "bad": pa.bool_(),
+    **dict.fromkeys(("bad", "familiar"), pa.bool_()),
 }
 _CHARTED = ("residual", "level", "upward", "downward", "missing", "escaping")
 STEPS = pa.schema({"measurand": pa.string(), "event": pa.int64(), **_READING, **dict.fromkeys(_CHARTED, pa.float64())})
@@ -73,6 +73,8 @@ def state_facts(state: State, row: int) -> dict[str, Any]:
         "probation": state.probation,
         "through": state.through,
         "last_read": state.last_read,
+        "ordinary": state.ordinary,
+        "jumped": state.jumped,
     }
 
 
@@ -95,6 +97,8 @@ def state_of(fresh: State, facts: dict[str, Any], table: pa.Table) -> State:
         probation={int(at): left for at, left in facts["probation"].items()},
         through=tuple(facts["through"]),
         last_read=facts["last_read"],
+        ordinary={int(at): position for at, position in facts["ordinary"].items()},
+        jumped=facts["jumped"],
     )
 
 

@@ -10,8 +10,10 @@ from scipy.stats import t as student
 
 from gumflow.arrays import Floats
 from gumflow.dataset.parts import Parts
+from gumflow.errors import listing
 from gumflow.instrument.correction import Feedback
 from gumflow.instrument.instrument import Instrument
+from gumflow.monitoring.feedback import State
 
 FEWEST_PARTS = 10
 MARGIN = 1.05
@@ -43,6 +45,16 @@ def duel(y: Floats, champion: tuple[Floats, Floats], challenger: tuple[Floats, F
     significant = excess.mean() > student.isf(SIGNIFICANCE, len(y) - 1) * excess.std(ddof=1) / np.sqrt(len(y))
     worse = significant or not ours.mean() <= MARGIN * theirs.mean()
     return Duel(len(y), float(theirs.mean()), float(ours.mean()), bool(worse))
+
+
+def unsettled(states: Mapping[str, Feedback]) -> str | None:
+    """Why no challenger may take over yet: it would know nothing of the hold on the parts."""
+    if not (names := [name for name, state in states.items() if isinstance(state, State) and state.is_unsettled]):
+        return None
+    return (
+        f"{listing(names)}: the last readings may show a jump, and the champion stays until further ones settle that. "
+        "Record them and retrain again, or promote the challenger by hand."
+    )
 
 
 def acceptance_loss(

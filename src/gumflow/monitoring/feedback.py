@@ -25,6 +25,9 @@ _EVENT_VARIANCE = 4.0
 _RECENT_READINGS = 100
 _FAR = 6.0
 _RESTLESS = 2.5
+_MOST_ERROR = 1e6  # keeps squares finite whatever a gauge sends
+_OWN_SHARE = 0.75
+"""An event about one group answers an alarm on all parts if that group had this share of the misses or escapes."""
 
 
 @dataclass(frozen=True)
@@ -50,7 +53,7 @@ class Tally:
 
 @dataclass(frozen=True)
 class State:
-    """`tests`, `runs` and `probation` are by the number of a group, or ALL."""
+    """`tests`, `runs`, `probation` and `ordinary` are by the number of a group, or ALL."""
 
     channel: Channel
     drift: Drift
@@ -63,6 +66,8 @@ class State:
     tally: Tally = Tally()
     through: tuple[int, int] = (-1, 0)  # the key of the last step
     last_read: int = -1  # the position of the last reading
+    ordinary: dict[int, int] = field(default_factory=dict)  # the position of the last reading that the level explained
+    jumped: int | None = None  # the first position that a confirmed jump out of tolerance may have affected
 
     @classmethod
     def fresh(cls, channel: Channel, label_names: tuple[str, ...], false_alarm: float) -> Self:
@@ -81,6 +86,12 @@ class State:
     @property
     def invalid(self) -> bool:
         return bool(self.alarms)
+
+    @property
+    def is_unsettled(self) -> bool:
+        """Whether a jump waits for readings. A slow process jumps with nearly every one."""
+        waiting = bool(self.probation) or any(run.is_suspicious for run in self.runs.values())
+        return waiting and self.tracker.slowness <= 0.5
 
     @property
     def test_rate(self) -> float:
@@ -105,7 +116,7 @@ class State:
     def summary(self, position: int) -> dict[str, Any]:
         """The correction of an average part at this position, were parts made at the pace of training."""
         drift, age = self.drift, self.tracker.age + position - self.last_read
-        groups = np.array([[1 / sum(other.column == one.column for other in drift.groups) for one in drift.groups]])
+        groups = np.array([[1 / sum(other.columns == one.columns for other in drift.groups) for one in drift.groups]])
         centre = np.array([np.exp(drift.scale.centre) if drift.scale.log else drift.scale.centre])
         correction = self.correction_of(Loads(np.zeros((1, self.tracker.slopes)), groups, np.array([age])), centre)
         return {
@@ -120,7 +131,7 @@ class State:
     def offset_of(self, group: int) -> float:
         """A group's level against the median of its like, in typical u."""
         levels, own = self.tracker.mean[SLOPES + self.tracker.slopes :], self.drift.groups[group]
-        alike = [at for at, other in enumerate(self.drift.groups) if other.column == own.column and at != group]
+        alike = [at for at, other in enumerate(self.drift.groups) if other.columns == own.columns and at != group]
         return float(levels[group] - np.median(levels[alike]))
 
     def error_of(self, reading: Reading) -> tuple[float, float]:
@@ -139,7 +150,9 @@ class State:
             # The part is there or beyond, so its error is the mean of that tail. On a bound the value is so too.
             beyond = side * u * np.sqrt(2 / np.pi) / erfcx(side * error / u / np.sqrt(2))
             error = 0.0 if reading.physical == reading.value else beyond
-        return float(error / self.drift.unit), float(u / self.drift.unit)
+        return float(np.clip(error, -(most := _MOST_ERROR * self.drift.unit), most) / self.drift.unit), float(
+            u / self.drift.unit
+        )
 
     def after(self, step: Step) -> "State":
         if isinstance(step, Event):
@@ -149,6 +162,9 @@ class State:
         misfit = error - float(mean[0])
         noise = (self.tracker.scale * u) ** 2
         surprise = misfit / float(np.sqrt(variance[0] + noise))
+        if not (step.familiar or step.fair) and variance[0] < noise / 2:
+            # On a steady process, the error of a part unlike the training parts is its own.
+            return replace(self, tally=self.tally.after(step), through=step.key)
         state = self._judged(step, error / u, abs(surprise) > self._k)
         if step.fair and abs(surprise) < _FAR:
             state = replace(state, tracker=state.tracker.trimmed(abs(surprise) > self._k, self.channel.coverage))
@@ -173,7 +189,8 @@ class State:
         for group in () if reading.returned else (ALL, *reading.groups):
             tests[group] = tests.get(group, Tests()).after_residual(residual, self.test_rate)
             if reading.fair:
-                tests[group] = tests[group].after_audit(missed, reading.position, self.channel.coverage, self.test_rate)
+                audited = tests[group].after_audit(missed, reading.position, self.channel.coverage, self.test_rate)
+                tests[group] = replace(audited, escapes=audited.escapes + reading.escaped)
         if reading.fair and reading.risk is not None:
             promise = promise.after(reading.risk, reading.bad, reading.position, self.false_alarm)
         return replace(self, tests=tests, promise=promise, tally=self.tally.after(reading))
@@ -197,11 +214,13 @@ class State:
     def _learnt(self, reading: Reading, on_probation: bool = False) -> "State":
         own, loads = (ALL, *reading.groups), reading.loads(len(self.drift.groups))
         tracker = self.tracker.update(loads, *self.error_of(reading))
-        probation = {group: left - (group in own) for group, left in self.probation.items() if left > (group in own)}
+        served = own if reading.familiar else ()
+        probation = {at: left - (at in served) for at, left in self.probation.items() if left > (at in served)}
         # After a long silence, too, one reading moves the level far.
         if on_probation or abs(tracker.predict(loads)[0][0] - self.tracker.predict(loads)[0][0]) > jumps.OUTLYING:
             probation[ALL] = PROBATION
-        return replace(self, tracker=tracker, probation=probation)
+        ordinary = self.ordinary | dict.fromkeys(own, reading.position)
+        return replace(self, tracker=tracker, probation=probation, ordinary=ordinary)
 
     def _after_jump(self, confirmed: list[int]) -> "State":
         """It is the group with most readings. If only one cavity was measured, the others may have jumped too."""
@@ -216,15 +235,26 @@ class State:
         tracker = replace(tracker, noises=self.tracker.noises, log_likelihoods=self.tracker.log_likelihoods)
         tests = {at: one if one.missing.is_raised else replace(one, missing=Alarm()) for at, one in self.tests.items()}
         runs = {at: other for at, other in self.runs.items() if other.readings[-1] not in run.readings}
-        return replace(self, tracker=tracker, tests=tests, runs=runs, probation=self.probation | {group: PROBATION})
+        since = min(self.ordinary.get(group, -1) + 1, run.readings[0].position)
+        jumped = since if any(reading.bad for reading in run.readings) else self.jumped
+        probation = self.probation | {group: PROBATION}
+        return replace(self, tracker=tracker, tests=tests, runs=runs, probation=probation, jumped=jumped)
 
     def _after_event(self, event: Event) -> "State":
         """The level is unknown again to about two typical u, and the tests that it bears on start anew."""
         tracker = self.tracker.reopened(_EVENT_VARIANCE, None if event.group == ALL else event.group)
-        others = set() if event.group == ALL else set(range(len(self.drift.groups))) - {event.group}
-        tests = {group: one for group, one in self.tests.items() if group in others}
-        runs = {group: run for group, run in self.runs.items() if group in others}
-        return replace(self, tracker=tracker, tests=tests, runs=runs, promise=Promise(), tally=Tally())
+        if event.group == ALL:
+            return replace(self, tracker=tracker, tests={}, runs={}, promise=Promise(), tally=Tally(), jumped=None)
+        own, groups = self.tests.get(event.group, Tests()), self.drift.groups
+        tests = {
+            at: one for at, one in self.tests.items() if at == ALL or not groups[at].is_within(groups[event.group])
+        }
+        whole = tests.get(ALL, Tests())
+        if not whole.missing.is_raised or own.missing.is_raised or own.misses >= _OWN_SHARE * whole.misses:
+            tests.pop(ALL, None)
+        runs = {at: run for at, run in self.runs.items() if any(event.group not in one.groups for one in run.readings)}
+        promise = Promise() if own.escapes >= _OWN_SHARE * self.promise.escapes > 0 else self.promise
+        return replace(self, tracker=tracker, tests=tests, runs=runs, promise=promise)
 
 
 def follow(state: State, steps: Iterable[Step]) -> Iterator[tuple[Step, State]]:

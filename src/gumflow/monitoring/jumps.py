@@ -27,12 +27,12 @@ class Run:
 
     @property
     def is_suspicious(self) -> bool:
-        return len(self.readings) >= SUSPICIOUS
+        """Returned parts alone show nothing: they would agree on a rare defect, too."""
+        return len(self.readings) >= SUSPICIOUS and not all(reading.returned for reading in self.readings)
 
     @property
     def is_confirmed(self) -> bool:
-        """Returned parts alone confirm nothing: they would agree on a rare defect, too."""
-        return len(self.readings) >= CONFIRMED and not all(reading.returned for reading in self.readings)
+        return len(self.readings) >= CONFIRMED and self.is_suspicious
 
 
 def extended(run: Run | None, reading: Reading, misfit: float, surprise: float) -> Run | None:

@@ -33,6 +33,7 @@ class Reading:
     held: bool = True  # by the interval that was given at the time
     risk: float | None = None  # 1 − p_conform, if the part was accepted or would have been but for the audit
     bad: bool = False
+    familiar: bool = True  # in domain
 
     @classmethod
     def of(
@@ -62,6 +63,7 @@ class Reading:
             held=bool((side < 0 or physical <= result.interval_high) and (side > 0 or physical >= result.interval_low)),
             risk=float(1 - result.p_conform) if was_accepted(result.reason, result.p_conform) else None,
             bad=not lower <= physical <= upper,
+            familiar=bool(result.in_domain),
         )
 
     @property

@@ -48,6 +48,7 @@ class Tests:
     upward: float = 0.0
     downward: float = 0.0
     missing: Alarm = Alarm()
+    escapes: int = 0
 
     def shifted(self, false_alarm: float) -> bool:
         return max(self.upward, self.downward) > threshold(false_alarm)

@@ -127,7 +127,7 @@ def _lack(state: State, measured: int) -> Iterator[Finding]:
         counts = f"{state.tally.audited} parts were audited, and {FEWEST_AUDITED} are needed"
         words = f"too little data to judge the intervals: {counts}."
         advice = " Set decision.audit_share in the plan." * (not share)
-        advice += " If the unasked parts are a fair sample, record such files with --sampled." * bool(
+        advice += " If the unasked parts are a fair sample, record the next such files with --sampled." * bool(
             state.tally.unasked
         )
         yield Finding("warning", words + advice, True)
