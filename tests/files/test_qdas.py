@@ -54,10 +54,45 @@ def test_the_named_field_joins_the_process_data(plan_of, shots):
         (HEAD + "K0001/1 50\nK0014/1 A\nK0001/1 51\nK0014/1 B\nK0001/2 0.01\nK0014/2 B\n", "a.dfq", "one row"),
         (HEAD + "K0001/1 50\nK0001/1 51\nK0001/2 0.01\n", "a.dfq", "attribute 255"),
         (HEAD + "1\x0f2\x0f3\n", "a.dfq", "line 12: more values"),
-        (HEAD + "K1001/2 cover\n", "a.dfq", "second part type"),
+        (HEAD + "50.1\x140.02\n", "a.dfq", "line 12: there is no separator 0x0F"),
+        (HEAD + "50.1\x140\x140.02\x140\n", "a.dfq", "no separator 0x0F"),
+        (HEAD + "50.1\x140\x141.2.2025/8:00\x140.02\n", "a.dfq", "no separator 0x0F"),
         (HEAD, "a.dfd", "needs a.dfx"),
     ],
 )
 def test_values_that_cannot_be_told_to_their_part_are_refused(read, text, name, message):
     with pytest.raises(InputError, match=message):
         read(text, name)
+
+
+LEFT, RIGHT = "K1001/1 left\nK2002/1 bore\nK2111/1 21\n", "K1001/2 right\nK2002/2 bore\nK2111/2 31\n"
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        LEFT + RIGHT + "K0001/1 20.1\nK0014/0 A\nK0001/2 30.1\nK0014/0 C\nK0001/1 20.2\nK0014/0 B\n",
+        LEFT + "20.1\nK0014/0 A\n20.2\nK0014/0 B\n" + RIGHT + "30.1\nK0014/0 C\n",
+        LEFT + RIGHT + "20.1\x0f0\x14255\nK0014/0 A\n0\x14256\x0f30.1\nK0014/0 C\n20.2\nK0014/0 B\n",
+        LEFT
+        + "20.1\nK0014/0 A\nK0100 1\n"
+        + RIGHT.replace("/2", "/1")
+        + "30.1\nK0014/0 C\n"
+        + LEFT
+        + "20.2\nK0014/0 B\n",
+    ],
+    ids=["K-lines", "in turn", "lines through both", "appended"],
+)
+def test_part_types_stay_apart(read, text):
+    left, right = (read("K0100 2\n" + text, part_type=name) for name in ("left", "Right"))
+    assert (left.frame.to_numpy().tolist(), left.limits) == ([["A", 20.1], ["B", 20.2]], {"bore": (None, 21)})
+    assert (right.frame.to_numpy().tolist(), right.limits) == ([["C", 30.1]], {"bore": (None, 31)})
+    assert read("K0100 2\n" + text).limits == {"bore (left)": (None, 21), "bore (right)": (None, 31)}
+
+
+def test_a_plan_has_to_choose_between_part_types(read, plan_of):
+    text = "K0100 2\n" + LEFT + RIGHT + "20.1\x0f30.1\n"
+    with pytest.raises(InputError, match=r"more than one 'bore'.*'left', 'right'. Set `part_type`"):
+        load_dataset(plan_of({"a.dfq": text}, ["bore"]))
+    with pytest.raises(InputError, match="no part type 'middle'"):
+        read(text, part_type="middle")

@@ -174,7 +174,7 @@ def test_what_could_be_a_date_is_a_clock_after_a_date(read):
         ("n,x\nSüd,1\n".encode() + "Süd,2\n".encode("cp1252"), "line 3 is not UTF-8"),
         ("n,x\nЮжный,1\n".encode("cp1251"), "`encoding`"),
         (b"PK\x03\x04 cut off", "cannot be opened as a workbook"),
-        (b"PAR1 cut off", "cannot be opened as Parquet"),
+        (b"PAR1\x15\x04 cut off", "cannot be opened as Parquet"),
     ],
 )
 def test_what_cannot_be_read_safely_is_refused(read, text, message):

@@ -69,3 +69,26 @@ def test_the_unpacked_size_is_limited(read, monkeypatch):
     monkeypatch.setitem(limits.LIMITS, "bytes when unpacked", 2 * len(book))
     with pytest.raises(InputError, match="bytes when unpacked"):
         read(book)
+
+
+def test_merged_cells_in_the_header_and_the_data(read):
+    book = openpyxl.Workbook()
+    rows = [
+        [],
+        ["lot", "id", "bore"],
+        [None, None, "top", "low"],
+        ["L1", "P1", 1.5, 2],
+        [None, "P2", 2.5],
+        ["L2", "P3", 3, 4],
+    ]
+    for row in rows:
+        book.active.append([None, *row])
+    for cells in ("B2:B3", "C2:C3", "D2:E2", "B4:B5", "D5:E5", "B6:B9"):
+        book.active.merge_cells(cells)
+    book.save(file := io.BytesIO())
+    assert read(file.getvalue()).frame.to_dict("list") == {
+        "lot": ["L1", "L1", "L2"],
+        "id": ["P1", "P2", "P3"],
+        "bore top": [1.5, 2.5, 3],
+        "bore low": [2, 2.5, 4],
+    }

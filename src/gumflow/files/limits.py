@@ -5,6 +5,8 @@ from gumflow.errors import InputError
 LIMITS = {
     "bytes": 2 * 1024**3,
     "bytes when unpacked": 1024**3,
+    "bytes of XML": 256 * 1024**2,
+    "files in an archive": 100_000,
     "columns": 10_000,
     "cells": 500_000_000,
     "cells in a sheet or query": 50_000_000,

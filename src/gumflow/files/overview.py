@@ -44,8 +44,8 @@ def _type(column: pd.Series) -> str:
         return "time"
     if is_clock(column):
         return "time of day"
-    # Whole numbers stay text only where they are ids or codes, such as 0042.
-    is_code = column.dtype == "str" and column.dropna().str.isdecimal().all()
+    # Whole numbers stay text only where they are ids or codes, such as 0042 or 12E3.
+    is_code = column.dtype == "str" and column.dropna().str.fullmatch(r"\d+(?:[eE]\d+)?").all()
     return "number" if is_numeric(column) and not is_code else "text"
 
 

@@ -5,50 +5,64 @@ import hashlib
 import importlib
 import os
 import re
-from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from pathlib import Path
 
-import pandas as pd
-
 from gumflow.errors import InputError, listing, suggest
-from gumflow.files.cells.labels import categories, text_series
-from gumflow.files.cells.numbers import number_text
-from gumflow.files.cells.units import same_unit
+from gumflow.files.formats.archives import unpacked
+from gumflow.files.formats.signatures import format_of
 from gumflow.files.limits import check_limit
+from gumflow.files.names import fold
+from gumflow.files.stacking import require_units, stack
 from gumflow.files.table import Request, Table
 from gumflow.plan.data import Source
 
-FORMATS = {
-    "parquet": rb"PAR1",
-    "workbook": rb"PK\x03\x04|\xd0\xcf\x11\xe0",
-    "qdas": rb"\s*K0100[ \t/]|\s*K[12]\d{3}(/\d+)? [^;,\t]*[\r\n]+K\d{4}",
-    "jsonl": rb'\s*\{\s*"',
-    "delimited": rb"",
-}
-"""Modules of `formats` by how their files start, as machines give text files any extension."""
+__all__ = ["files_of", "read_file", "read_source", "require_units", "stack"]
 
 _QDAS_PAIR = (".dfd", ".dfx")
 
 
 def read_file(path: Path, request: Request | None = None) -> Table:
     """Read one file. It is read once, so that its hash is that of the very bytes that were parsed."""
+    request = request or Request()
     pieces = {file: _bytes_of(file) for file in _with_companion(path)}
     data = b"\n".join(pieces.values())
-    start = data[:400].replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe")
-    name = next(name for name, pattern in FORMATS.items() if re.match(pattern, start))
-    if path.suffix.lower() in (".dfq", *_QDAS_PAIR):
-        name = "qdas"
-    reader = importlib.import_module(f"gumflow.files.formats.{name}")
     with ThreadPoolExecutor(1) as beside:
         hashes = beside.map(hashlib.sha256, pieces.values())
-        table: Table = reader.read(path, data, request or Request())
+        members = unpacked(path.name, data, request.options.member)
+        table = _parsed(path.name, data, request) if members is None else _of_archive(path.name, members, request)
     records = [
         {"name": file.name, "sha256": digest.hexdigest(), "rows": len(table.frame), "dialect": table.dialect}
         for file, digest in zip(pieces, hashes, strict=True)
     ]
     return replace(table, records=records)
+
+
+def _parsed(name: str, data: bytes, request: Request) -> Table:
+    module = "qdas" if name.lower().endswith((".dfq", *_QDAS_PAIR)) else format_of(name, data)
+    table: Table = importlib.import_module(f"gumflow.files.formats.{module}").read(name, data, request)
+    return table
+
+
+def _of_archive(name: str, members: dict[str, bytes], request: Request) -> Table:
+    """Like a folder, but that files with other columns are more likely another source than a change of format."""
+    by_folded = {member.lower(): member for member in members}
+    for member in [member for member in members if member.lower().endswith(".dfx")]:
+        if description := by_folded.get(member.lower()[:-1] + "d"):
+            members[member] = members.pop(description) + b"\n" + members[member]
+    choose = f"It has {listing(member.partition('/')[2] for member in members)}; set `member` on the source to choose."
+    tables = []
+    for member in sorted(members, key=_natural):
+        try:
+            if unpacked(member, data := members.pop(member), None) is not None:
+                raise InputError(f"{member} is an archive within an archive. Unpack the outer one.")
+            tables.append(_parsed(member, data, request))
+        except InputError as error:
+            raise InputError(f"{error} {choose}" if tables or members else str(error)) from None
+    if len({frozenset(map(fold, table.frame.columns)) for table in tables}) > 1 and request.options.member is None:
+        raise InputError(f"The files in {name} have different columns. {choose}")
+    return replace(stack(tables, name), name=name)
 
 
 def read_source(source: Source, request: Request) -> Table:
@@ -77,69 +91,11 @@ def files_of(path: Path) -> list[Path]:
     files = [file for file in files if file.suffix.lower() != ".dfd" or file.with_suffix("") not in values]
     if not files:
         raise InputError(f"No file matches {path}.")
-    return sorted(files, key=lambda file: re.sub(r"\d+", lambda digits: digits[0].zfill(20), str(file)))
+    return sorted(files, key=_natural)
 
 
-def stack(tables: Sequence[Table], name: str) -> Table:
-    """Put tables below each other. A column keeps its unit, and a file that lacks it is named."""
-    if len(tables) == 1:
-        return tables[0]
-    columns: dict[str, None] = {}
-    units: dict[str, str] = {}
-    aligned = []
-    for table in tables:
-        aligned.append(table := table.spelled_as(columns))
-        require_units(table, units, "the files before it")
-        columns |= dict.fromkeys(table.frame.columns)
-        units |= table.units
-    notes = [note for table in aligned for note in table.notes]
-    for column in columns:
-        if lacking := [table.name for table in aligned if column not in table.frame]:
-            notes.append(f"Column {column!r} is not in {listing(lacking)}, and counts as empty there.")
-    doubts = {column: doubt for table in aligned for column, doubt in table.doubts.items()}
-    frame = pd.DataFrame({column: _stacked(aligned, column, doubts) for column in columns}, copy=False)
-    origin = pd.concat([table.origin for table in aligned], ignore_index=True).astype({"file": "category"})
-    return Table(
-        name,
-        frame,
-        origin,
-        units,
-        {column: limits for table in aligned for column, limits in table.limits.items()},
-        doubts,
-        aligned[-1].dialect,
-        [record for table in aligned for record in table.records],
-        [exclusion for table in aligned for exclusion in table.exclusions],
-        notes,
-    )
-
-
-def require_units(table: Table, units: dict[str, str], other: str) -> None:
-    for column, unit in table.units.items():
-        if not same_unit(unit, units.get(column)):
-            raise InputError(
-                f"{table.name}: column {column!r} is in {unit}, but in {units[column]} in {other}. "
-                "Values are never converted: give both in the same unit."
-            )
-
-
-def _stacked(tables: Sequence[Table], column: str, doubts: dict[str, str]) -> pd.Series:
-    pieces = [table.frame.get(column, pd.Series(index=table.frame.index, dtype=float)) for table in tables]
-    kinds = {piece.dtype: table.name for piece, table in zip(pieces, tables, strict=True) if piece.count()}
-    if len(kinds) > 1:
-        if any(kind.kind == "M" for kind in kinds):
-            doubts.setdefault(
-                column,
-                f"Column {column!r} holds dates in different forms in {listing(kinds.values())}. "
-                "If only some have a time zone, set `timezone` on the source.",
-            )
-        pieces = [
-            text_series(number_text(piece.to_numpy())) if piece.dtype == float else categories(piece)
-            for piece in pieces
-        ]
-    elif kinds:
-        kind = next(iter(kinds))
-        pieces = [piece if piece.count() else pd.Series(index=piece.index, dtype=kind) for piece in pieces]
-    return pd.concat(pieces, ignore_index=True)
+def _natural(name: object) -> str:
+    return re.sub(r"\d+", lambda digits: digits[0].zfill(20), str(name))
 
 
 def _with_companion(path: Path) -> list[Path]:

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from gumflow.errors import InputError, listing
-from gumflow.files.names import match_names
+from gumflow.files.names import find_name, match_names
 from gumflow.plan.data import FileOptions
 
 
@@ -34,6 +34,20 @@ class Request:
     never_thousands: str | None = None
     """A mark that the plan declared as decimal: other columns cannot make it a thousands separator."""
     is_trace: bool = False
+    measurands: Sequence[str] = ()
+    """Among `numbers`, those for which `>5` is read as 5 and not as missing."""
+
+    @property
+    def wanted(self) -> list[str]:
+        return [*self.ids, *self.numbers, *self.categories]
+
+    def with_options(self, **keys: object) -> "Request":
+        return replace(self, options=self.options.model_copy(update=keys))
+
+    def id_name(self, others: Iterable[str]) -> str:
+        """For an id that a file gives no name: the plan's, unless that is another column's."""
+        others = list(others)
+        return next((name for name in self.ids if not find_name(name, others)), "part_id")
 
 
 @dataclass(frozen=True)
@@ -71,6 +85,11 @@ class Table:
             return self
         gone = Exclusion("row", self.where(np.flatnonzero(unwanted)), int(unwanted.sum()), reason)
         return replace(self.take(np.flatnonzero(~unwanted)), exclusions=[*self.exclusions, gone])
+
+    def without_columns(self, names: Iterable[str], reason: str) -> "Table":
+        gone = [Exclusion("column", name, 1, reason) for name in names if name in self.frame]
+        frame = self.frame.drop(columns=[column.what for column in gone])
+        return replace(self, frame=frame, exclusions=[*self.exclusions, *gone])
 
     def noting(self, note: str) -> "Table":
         return replace(self, notes=[*self.notes, note])

@@ -45,6 +45,14 @@ class FileOptions(Section):
     footer_lines: int | None = Field(None, ge=0)
     short_rows: Literal["refuse", "pad"] = "refuse"
     id_field: str | None = Field(None, pattern=r"^K00\d\d$")
+    long_rows: Literal["refuse", "keep"] = "refuse"
+    stray_lines: Literal["refuse", "skip"] = "refuse"
+    parts_in: Literal["rows", "columns"] | None = None
+    above: Words | None = None
+    durations: Words | None = None
+    censored: Literal["missing", "bound"] | None = None
+    part_type: str | None = None
+    member: str | None = None
 
     @field_validator("encoding")
     @classmethod
@@ -63,6 +71,11 @@ class FileOptions(Section):
             return name and zoneinfo.ZoneInfo(name).key
         except (KeyError, ValueError, OSError):
             raise ValueError(f"unknown time zone {name!r}. Examples: UTC, Europe/Berlin.") from None
+
+    def lasting(self) -> "FileOptions":
+        """The options that say what to read and not how it is written, and so hold for a file of any dialect."""
+        keys = "sheet timezone id_field short_rows long_rows stray_lines parts_in above durations censored part_type"
+        return FileOptions(**{key: getattr(self, key) for key in [*keys.split(), "member"]})
 
     def file_options(self) -> "FileOptions":
         """The reading options alone, without the path or query of a section that extends them."""

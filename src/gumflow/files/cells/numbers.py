@@ -4,7 +4,8 @@ Most cells can mean one thing only. A cell such as `1,234` can mean two, and is 
 the caller to settle.
 """
 
-from dataclasses import dataclass
+import re
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
@@ -14,12 +15,17 @@ import pyarrow.compute as pc
 PLAIN = r"[+-]?(?:(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?|(?i:inf|infinity))"
 LOOKS_NUMERIC = "[+\\-\u2212]?[.,]?[0-9][0-9.,'\u2019 \xa0\u202f]*(?:[eE][+-]?[0-9]+)?-?"
 
-CODE = r"^(?:0\d+|\d{16,})$"
-"""Whole numbers with leading zeros, or too long for a float, are ids or codes."""
+_BELOW_OR_ABOVE = "(?:[<>]=?|[≤≥]) ?"
+BOUND = rf"{_BELOW_OR_ABOVE}(?:{LOOKS_NUMERIC}|(?i:LO[DQR]|M?DL|BG|NW?G))"
+"""A laboratory's `<0.01` or `<LOQ`."""
 
+FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)} | {0x3000: 0x20}
+
+_ID_NAME = re.compile(r"serial|serien|barcode|(?:^|[\W_])(?:id|sn|nr|no|part|code|lot|batch)\.?$", re.IGNORECASE)
 _BLANKS = "['\u2019 \xa0\u202f\u2009]"
 _UNSURE = r"^[+-]?[1-9]\d{0,2}[%s]\d{3}$"
-_GROUPED = r"^[+-]?[1-9]\d{0,2}(?:(?:%(group)s\d{3})+%(mark)s\d*|(?:%(group)s\d{3}){2,})$"
+_GROUPED = r"^[+-]?[1-9]\d{0,2}(?:[%s]\d{3})+[%s]\d*$"
+_GROUPED_WHOLE = r"^[+-]?[1-9]\d{0,2}(?:[%s]\d{3}){2,}$"
 _SAMPLE = 1000
 
 
@@ -32,6 +38,10 @@ class Numbers:
     """The decimal marks that the column's other cells prove."""
     unsure: dict[str, np.ndarray]
     """Per mark, the rows that would be 1000 times larger if it separated thousands."""
+    grouped: dict[str, int] = field(default_factory=dict)
+    """Per mark, the first row such as 1.412.698, which a spreadsheet may have made of 1.412698."""
+    bounds: np.ndarray = field(default_factory=lambda: np.array([], int))
+    """The rows whose cell gives only a bound."""
 
     def settled(self, decimal: str) -> np.ndarray:
         """The values, given the decimal mark."""
@@ -62,13 +72,37 @@ def parse_numbers(text: pa.Array, decimal: str | None = None) -> Numbers:
         if decimal != "," and _proves(text[:_SAMPLE], "."):
             return Numbers(values, no_text, frozenset("."), {})
         return Numbers(values, no_text, *_evidence(text, ".", set()))
-    text, proven = _ungrouped(text)
+    text, proven, grouped = _ungrouped(text, decimal)
     pointed = pc.replace_substring(text, ",", ".")
     is_number = matches(pointed, f"^{PLAIN}$")
     is_text = np.asarray(text.is_valid()) & ~is_number
     values = _cast(pc.if_else(is_number, pointed, None))
     assert values is not None
-    return Numbers(values, is_text, *_evidence(pc.if_else(is_number, text, None), ".,", proven))
+    return Numbers(values, is_text, *_evidence(pc.if_else(is_number, text, None), ".,", proven), grouped)
+
+
+def with_bounds(text: pa.Array, numbers: Numbers, decimal: str | None) -> Numbers:
+    """`numbers`, with each cell such as `<0.01` read as its bound."""
+    is_bound = matches(text, f"^{BOUND}$")
+    if not is_bound.any():
+        return numbers
+    bare = pc.if_else(is_bound, pc.replace_substring_regex(text, f"^{_BELOW_OR_ABOVE}", ""), text)
+    numbers = parse_numbers(bare, decimal)
+    return replace(numbers, is_text=numbers.is_text & ~is_bound, bounds=np.flatnonzero(is_bound))
+
+
+def are_codes(name: str, text: pa.Array) -> bool:
+    """Whole numbers with leading zeros, or too long for a float, are ids or codes. So is 12E3: no program writes it."""
+    digits = "+" if _ID_NAME.search(name) else "{2,}"
+    return bool(matches(text, rf"^(?:0\d+|\d{{16,}}|\d{digits}[eE]\d+)$").any())
+
+
+def narrowed(text: pa.Array) -> pa.Array:
+    """The full-width digits and signs of East Asian keyboards as ASCII."""
+    if text.null_count == len(text) or pc.all(pc.string_is_ascii(text)).as_py():
+        return text
+    wide = matches(text, "[\uff01-\uff5e]")
+    return pc.if_else(wide, pc.utf8_normalize(text, "NFKC"), text) if wide.any() else text
 
 
 def split_numbers(column: pd.Series) -> tuple[np.ndarray, np.ndarray]:
@@ -102,19 +136,22 @@ def _cast(text: pa.Array) -> np.ndarray | None:
         return None
 
 
-def _ungrouped(text: pa.Array) -> tuple[pa.Array, set[str]]:
+def _ungrouped(text: pa.Array, decimal: str | None) -> tuple[pa.Array, set[str], dict[str, int]]:
     """Take out the separators that can only be thousands, and say which decimal marks that proves."""
     if matches(text, r"[^\d.,+eE-]|-$").any():
         text = pc.replace_substring_regex(pc.replace_substring(text, "−", "-"), r"^(\d[\d.,]*)-$", r"-\1")
         spaced = matches(text, rf"^[+-]?\d{{1,3}}(?:{_BLANKS}\d{{3}})+(?:[.,]\d*)?$")
         text = pc.if_else(spaced, pc.replace_substring_regex(text, _BLANKS, ""), text)
-    proven = set()
+    proven, firsts = set(), {}
     for mark, group in (".,", ",."):
-        grouped = matches(text, _GROUPED % {"group": f"[{group}]", "mark": f"[{mark}]"})
+        grouped, whole = matches(text, _GROUPED % (group, mark)), matches(text, _GROUPED_WHOLE % group)
+        # Beside 93.8, the cell 9.433.333.333 is a damaged number, and stays text.
+        if whole.any() and group != decimal and not _proves(text.filter(matches(text, r"^[+-]?\d*.\d+$")), group):
+            grouped, firsts[group] = grouped | whole, int(whole.argmax())
         if grouped.any():
             text = pc.if_else(grouped, pc.replace_substring(text, group, ""), text)
             proven.add(mark)
-    return text, proven
+    return text, proven, firsts
 
 
 def _proves(text: pa.Array, mark: str) -> bool:

@@ -1,13 +1,14 @@
 """Dates and times of day from text."""
 
 import re
+from typing import Any
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from gumflow.files.cells.numbers import matches, sample_of
+from gumflow.files.cells.numbers import matches, number_text, sample_of
 
 CLOCK = (
     r"(?P<hour>[01]?\d|2[0-3])[:._](?P<minute>[0-5]\d)(?:[:._](?P<second>[0-5]\d(?:[.,]\d+)?))?"
@@ -18,6 +19,7 @@ DATE = (
     r"[-./_, ] ?(?P<c>\d{4}|\d\d?)"
     rf"(?:[ T/,_]+{CLOCK} ?(?P<zone>Z|UTC|GMT|[+-]\d\d(?::?\d\d)?)?)?"
 )
+SHORT_CLOCK = r"\d:\d:\d|\d:\d\d:\d(?:\D|$)"
 DATE_NAME = re.compile(r"(?:^|[\W_])(?:date|datum|dato|datetime|timestamp|zeitstempel)$|ed[ _]at$", re.I)
 _MONTHS = "jan feb mar|mär|mrz apr may|mai jun jul aug sep oct|okt nov dec|dez"
 _MONTH = {name: str(number) for number, names in enumerate(_MONTHS.split(), 1) for name in names.split("|")}
@@ -45,6 +47,22 @@ def is_time(column: pd.Series) -> bool:
 
 def is_clock(column: pd.Series) -> bool:
     return column.dtype == "str" and looks_like(pa.array(column), r"\d\d:\d\d:\d\d(?:\.\d+)?")
+
+
+def lacks_clock(column: object) -> bool:
+    """Whether a typed column holds dates without a time of day."""
+    if not isinstance(column, pd.Series) or not is_time(column) or is_clock(column):
+        return False
+    filled = column.dropna()
+    return bool((filled == filled.dt.normalize()).all() if column.dtype.kind == "M" else ":" not in filled.iloc[0])
+
+
+def zero_padded(text: pa.Array) -> pa.Array:
+    """8:10:7 as 8:10:07."""
+    if not matches(sample_of(text), SHORT_CLOCK).any():
+        return text
+    text = pc.replace_substring_regex(text, r"(\d):(\d:\d)", r"\1:0\2")
+    return pc.replace_substring_regex(text, r"(\d:\d\d):(\d(?:\D|$))", r"\1:0\2")
 
 
 def parse_clock(text: pa.Array) -> pd.Series | None:
@@ -88,6 +106,15 @@ def are_excel_dates(values: np.ndarray) -> bool:
 def from_excel(serial: pd.Series) -> pd.Series:
     """Days since 1899-12-30, to the millisecond that a spreadsheet keeps."""
     return pd.to_datetime(serial, unit="D", origin="1899-12-30").dt.round("ms").dt.as_unit("us")
+
+
+def from_compact(column: Any) -> Any:
+    """Numbers such as 20250203 as dates, if all are. Any other column stays as it is."""
+    if not isinstance(column, np.ndarray) or np.isnan(column).all():
+        return column
+    text = pd.Series(number_text(column).to_pandas())
+    dates = pd.to_datetime(text.where(text.str.len() == 8), format="%Y%m%d", errors="coerce")
+    return dates.dt.as_unit("us") if dates.count() == text.count() else column
 
 
 def _days(fields: pa.Array, filled: np.ndarray, day_first: bool | None) -> tuple[pd.Series, bool | None]:

@@ -30,7 +30,7 @@ def as_utf8(name: str, data: bytes, declared: str | None) -> tuple[bytes, str]:
     encoding = marked or declared or _wide(data[:2000])
     if encoding is None:
         if len(_CONTROL.findall(data[:2000])) > 5:
-            raise InputError(f"{name} is not a table. Save it as CSV, Excel, Parquet, JSON Lines or Q-DAS.")
+            raise InputError(f"{name} is not a table, but binary data of an unknown format. Export it as CSV.")
         if _is_utf8(data):
             return data, "utf-8"
         encoding = _code_page(name, data)

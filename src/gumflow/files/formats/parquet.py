@@ -1,39 +1,39 @@
 """Parquet files."""
 
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.parquet
 
 from gumflow.errors import InputError
-from gumflow.files.cells.columns import Cells, typed_table
+from gumflow.files.cells.columns import typed_table
 from gumflow.files.cells.labels import trimmed
+from gumflow.files.cells.raw import Cells
 from gumflow.files.limits import check_limit
 from gumflow.files.names import header_names
 from gumflow.files.table import Request, Table
 
 
-def read(path: Path, data: bytes, request: Request) -> Table:
+def read(name: str, data: bytes, request: Request) -> Table:
     try:
         file = pyarrow.parquet.ParquetFile(pa.BufferReader(data))
-        check_limit(path.name, "columns", file.metadata.num_columns)
-        check_limit(path.name, "cells", file.metadata.num_columns * file.metadata.num_rows)
+        check_limit(name, "columns", file.metadata.num_columns)
+        check_limit(name, "cells", file.metadata.num_columns * file.metadata.num_rows)
         if request.is_trace:
-            check_limit(path.name, "trace rows", file.metadata.num_rows)
+            check_limit(name, "trace rows", file.metadata.num_rows)
         stored = file.read()
     except (pa.ArrowException, OSError) as error:
-        raise InputError(f"{path.name} cannot be opened as Parquet. Is it complete? ({error})") from None
+        raise InputError(f"{name} cannot be opened as Parquet. Is it complete? ({error})") from None
     # pandas stores the row labels of a filtered frame under this name.
-    stored = stored.drop_columns([name for name in stored.column_names if name.startswith("__index_level_")])
-    cells = (_cells(column.combine_chunks()) for column in stored.columns)
+    stored = stored.drop_columns([label for label in stored.column_names if label.startswith("__index_level_")])
+    cells = (arrow_cells(column.combine_chunks()) for column in stored.columns)
     columns = dict(zip(header_names(stored.column_names), cells, strict=True))
-    table = typed_table(path.name, columns, np.arange(len(stored)) + 1, request, ".")
+    table = typed_table(name, columns, np.arange(len(stored)) + 1, request, ".")
     return replace(table, dialect={"format": "parquet"} | table.dialect)
 
 
-def _cells(column: pa.Array) -> Cells:
+def arrow_cells(column: pa.Array) -> Cells:
     kind = column.type
     if pa.types.is_duration(kind):
         return Cells.of_numbers(column.to_pandas().dt.total_seconds().to_numpy())

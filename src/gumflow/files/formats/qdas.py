@@ -3,25 +3,22 @@
 A row is one measured part. It has a column per characteristic, and one per additional field that is used.
 """
 
-import re
-from collections import defaultdict
-from dataclasses import dataclass, field, replace
-from pathlib import Path
+from collections import Counter, defaultdict
+from dataclasses import replace
 
 import numpy as np
-import pyarrow as pa
+import pandas as pd
 
 from gumflow.errors import InputError, listing
-from gumflow.files.cells.columns import Cells, typed_table
-from gumflow.files.cells.labels import trimmed
+from gumflow.files.cells.columns import typed_table
+from gumflow.files.cells.raw import Cells
 from gumflow.files.formats.encoding import as_utf8
+from gumflow.files.formats.qdas_lines import ATTRIBUTE, LOOSE, TIME, VALUE, PartType, part_types
 from gumflow.files.limits import check_limit
-from gumflow.files.names import find_name, header_names
+from gumflow.files.names import find_name, header_names, match_names
+from gumflow.files.stacking import stack
 from gumflow.files.table import Exclusion, Request, Table, lines_of
 
-VALUE, ATTRIBUTE, TIME = "K0001", "K0002", "K0004"
-_POSITIONS = [VALUE, ATTRIBUTE, TIME, "K0005", "K0006", "K0007", "K0008", "K0010", "K0011", "K0012"]
-_COUNTED_POSITIONS = ["K0020", "K0021", "", *_POSITIONS[1:]]
 _FIELDS = {
     TIME: "time",
     "K0005": "event",
@@ -34,71 +31,54 @@ _FIELDS = {
     "K0014": "serial",
     "K0053": "order",
 }
-# In a line of values these stay in force until they are given again.
-_CARRIED = (TIME, "K0006", "K0007", "K0008", "K0010", "K0012")
 _ID_FIELDS = ("K0014", "K0055", "K0006", "K0009")
-_K_LINE = re.compile(r"(K\d{4})(?:/(\d+))?((?:/\d+)*)(?:[ \t](.*))?")
 _NATURAL_BOUNDARY = "2"
-_LOOSE = "from a K-line"
 _EXPORT_ALL = "Export every characteristic for every part, with attribute 255 where it was not measured."
 
 
-@dataclass
-class _File:
-    name: str
-    described: dict[int, dict[str, str]] = field(default_factory=lambda: defaultdict(dict))
-    readings: dict[int, list[dict[str, str]]] = field(default_factory=lambda: defaultdict(list))
-    lines: list[int] = field(default_factory=list)
-
-    def add_reading(self, characteristic: int, fields: dict[str, str], line: int) -> None:
-        self.readings[characteristic].append(fields)
-        if len(self.readings[characteristic]) > len(self.lines):
-            self.lines.append(line)
-
-    def add_values(self, text: str, line: int) -> None:
-        row = len(self.lines)
-        for characteristic, cell in enumerate(text.rstrip("\x0f").split("\x0f"), 1):
-            if characteristic not in self.described:
-                raise InputError(f"{self.name}, line {line}: more values than there are characteristics.")
-            earlier = self.readings[characteristic]
-            counted = self.described[characteristic].get("K2004") == "1" and cell.count("\x14") >= 2
-            keys = _COUNTED_POSITIONS if counted else _POSITIONS
-            given = {key: part.strip() for key, part in zip(keys, cell.split("\x14"), strict=False) if key}
-            fields = {key: earlier[-1][key] for key in _CARRIED if earlier and key in earlier[-1]}
-            earlier += [{} for _ in range(row - len(earlier))]
-            self.add_reading(characteristic, fields | {key: part for key, part in given.items() if part}, line)
-
-    def add_field(self, key: str, index: int | None, text: str, line: int) -> None:
-        """Without an index a line has a cell per characteristic; index 0 stands for all of them."""
-        cells = dict(enumerate(text.split("\x0f"), 1)) if index is None else {index: text}
-        for characteristic, cell in cells.items():
-            if key in (VALUE, "K0020"):
-                self.add_reading(characteristic, {key: cell.strip(), _LOOSE: ""}, line)
-            elif key < "K0100":
-                for readings in [self.readings[characteristic]] if characteristic else self.readings.values():
-                    if readings and (characteristic or len(readings) == len(self.lines)):
-                        readings[-1][key] = cell.strip()
-            elif key.startswith("K2"):
-                self.described[characteristic][key] = cell.strip()
-
-
-def read(path: Path, data: bytes, request: Request) -> Table:
+def read(name: str, data: bytes, request: Request) -> Table:
     """`data` is the `.dfq` file, or the `.dfd` file followed by the `.dfx` file."""
-    text, encoding = as_utf8(path.name, data, request.options.encoding)
-    file = _parse(path.name, text.decode())
-    for_all = file.described.pop(0, {})
-    described = {index: for_all | file.described[index] for index in sorted(file.described)}
-    if not described:
-        raise InputError(f"{path.name} describes no characteristic (K2001, K2002). Is it a Q-DAS file?")
-    check_limit(path.name, "columns", len(described))
-    check_limit(path.name, "cells in a sheet or query", len(described) * len(file.lines))
+    text, encoding = as_utf8(name, data, request.options.encoding)
+    found = part_types(name, text.decode())
+    if not found:
+        raise InputError(f"{name} describes no characteristic (K2001, K2002). Is it a Q-DAS file?")
+    types = dict(zip(header_names([kind.title for kind in found]), found, strict=True))
+    if (wanted := request.options.part_type) is not None:
+        by_name = {kind.about["K1002"]: kind for kind in found[::-1] if kind.about.get("K1002")}
+        if not (title := find_name(wanted, types) or find_name(wanted, by_name)):
+            raise InputError(f"{name} has no part type {wanted!r} for `part_type`. It has {listing(map(repr, types))}.")
+        types = {title: (by_name | types)[title]}
+    table = _table(types.popitem()[1], request) if len(types) == 1 else _all_types(name, types, request)
+    return replace(table, dialect={"format": "qdas", "encoding": encoding} | table.dialect)
+
+
+def _all_types(name: str, types: dict[str, PartType], request: Request) -> Table:
+    """Below each other. What two types call by one name stays apart, as `bore (left)` and `bore (right)`."""
+    counts = Counter(title for kind in types.values() for title in set(map(_title, kind.described.values())))
+    shared = [title for title, count in counts.items() if count > 1]
+    choose = f"has the part types {listing(map(repr, types))}. Set `part_type` on the source to read one alone."
+    if unclear := match_names(request.wanted, shared):
+        raise InputError(f"{name} has more than one {next(iter(unclear))!r}, as it {choose}")
+    tables = []
+    for label, kind in types.items():
+        for fields in kind.described.values():
+            fields["K2002"] = _title(fields) + f" ({label})" * (_title(fields) in shared)
+        table = _table(kind, request)
+        tables.append(table.with_column("part_type", pd.Series(label, table.frame.index, "str")))
+    notes = [note for table in tables for note in table.notes]
+    return replace(stack(tables, name), notes=[*notes, f"{name} {choose}"])
+
+
+def _table(file: PartType, request: Request) -> Table:
+    described = file.described
+    check_limit(file.name, "columns", len(described))
+    check_limit(file.name, "cells in a sheet or query", len(described) * len(file.lines))
     extra = _additional_fields(file)
     id_field = _id_field(file, extra, request.options.id_field)
     titles = {key: _FIELDS.get(key, key) for key in extra}
     if id_field is not None:
-        # The id goes by the name that the plan has for it, unless that is another column's.
         others = [*(titles[key] for key in titles if key != id_field), *map(_title, described.values())]
-        titles[id_field] = next((name for name in request.ids if not find_name(name, others)), "part_id")
+        titles[id_field] = request.id_name(others)
     names = header_names([*titles.values(), *map(_title, described.values())])
     about = dict(zip(names[len(titles) :], described.values(), strict=True))
     cells, exclusions = list(extra.values()), []
@@ -107,48 +87,29 @@ def read(path: Path, data: bytes, request: Request) -> Table:
         cells.append(values)
         if invalid:
             reason = f"the value of {name!r} is marked as invalid or empty"
-            exclusions.append(Exclusion("row", lines_of(path.name, invalid), len(invalid), reason))
-    columns = {name: Cells(trimmed(pa.array(column, pa.string()))) for name, column in zip(names, cells, strict=True)}
-    request = replace(request, options=request.options.model_copy(update={"decimal": "."}))
+            exclusions.append(Exclusion("row", lines_of(file.name, invalid), len(invalid), reason))
+    columns = {name: Cells.of_text(column) for name, column in zip(names, cells, strict=True)}
+    request = request.with_options(decimal=".")
     request = replace(request, ids=[*request.ids, *(titles[key] for key in titles if key != TIME)])
-    table = typed_table(path.name, columns, np.array(file.lines, int), request, ".")
+    table = typed_table(file.name, columns, np.array(file.lines, int), request, ".")
     return replace(
         table,
         units={name: fields["K2142"] for name, fields in about.items() if fields.get("K2142")},
         limits={name: pair for name, fields in about.items() if (pair := _limits(file, fields)) != (None, None)},
-        dialect={"format": "qdas", "encoding": encoding, "id_field": id_field} | table.dialect,
+        dialect={"id_field": id_field} | table.dialect,
         exclusions=exclusions,
     )
-
-
-def _parse(name: str, text: str) -> _File:
-    file = _File(name)
-    for number, line in enumerate(re.split(r"\r\n|\r|\n", text), 1):
-        line = line.strip(" \t\x1a\ufeff")
-        if found := _K_LINE.fullmatch(line):
-            key, index, deeper, content = found.groups()
-            if deeper and key < "K0100":
-                raise InputError(
-                    f"{name}, line {number}: {key}/{index}{deeper} belongs to a gauge study or addresses an "
-                    "earlier value, which is not supported. Export the values as one series."
-                )
-            if key.startswith("K1") and int(index or 0) > 1:
-                raise InputError(f"{name}, line {number}: a second part type begins. Export one type per file.")
-            file.add_field(key, None if index is None else int(index), content or "", number)
-        elif line:
-            file.add_values(line, number)
-    return file
 
 
 def _title(fields: dict[str, str]) -> str:
     return fields.get("K2002") or fields.get("K2001", "")
 
 
-def _values(file: _File, characteristic: int) -> tuple[list[str], list[int]]:
+def _values(file: PartType, characteristic: int) -> tuple[list[str], list[int]]:
     """A characteristic's cells, and the lines whose attribute withdraws the value."""
     readings = file.readings[characteristic]
     valid = [reading.get(ATTRIBUTE, "0") in ("0", "") for reading in readings]
-    if len(readings) < len(file.lines) and any(r.keys() & {_LOOSE, "K0014"} == {_LOOSE} for r in readings):
+    if len(readings) < len(file.lines) and any(r.keys() & {LOOSE, "K0014"} == {LOOSE} for r in readings):
         raise InputError(
             f"{file.name}: characteristic {characteristic} has {len(readings)} values for {len(file.lines)} "
             f"parts, and they do not say for which. {_EXPORT_ALL}"
@@ -160,7 +121,7 @@ def _values(file: _File, characteristic: int) -> tuple[list[str], list[int]]:
     return cells + [""] * (len(file.lines) - len(cells)), invalid
 
 
-def _additional_fields(file: _File) -> dict[str, list[str]]:
+def _additional_fields(file: PartType) -> dict[str, list[str]]:
     """Per field, its first entry in each row."""
     columns: dict[str, list[str]] = defaultdict(lambda: [""] * len(file.lines))
     for _, readings in sorted(file.readings.items()):
@@ -178,7 +139,7 @@ def _additional_fields(file: _File) -> dict[str, list[str]]:
     return {key: cells for key, cells in sorted(columns.items()) if set(cells) - {"", "0"}}
 
 
-def _id_field(file: _File, extra: dict[str, list[str]], declared: str | None) -> str | None:
+def _id_field(file: PartType, extra: dict[str, list[str]], declared: str | None) -> str | None:
     if declared is not None and declared not in extra:
         raise InputError(f"{file.name} has no field {declared} for `id_field`. It has {listing(extra) or 'none'}.")
     if declared or "K0014" in extra:
@@ -187,7 +148,7 @@ def _id_field(file: _File, extra: dict[str, list[str]], declared: str | None) ->
     return next((key for key in _ID_FIELDS if len(set(extra.get(key, ())) - {""}) == len(file.lines) > 0), None)
 
 
-def _limits(file: _File, fields: dict[str, str]) -> tuple[float | None, float | None]:
+def _limits(file: PartType, fields: dict[str, str]) -> tuple[float | None, float | None]:
     def number(key: str) -> float | None:
         try:
             return float(fields[key].replace(",", ".")) if fields.get(key) else None

@@ -10,10 +10,11 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.csv
 
-from gumflow.files.cells.columns import Cells
 from gumflow.files.cells.labels import IS_EMPTY, trimmed
-from gumflow.files.cells.numbers import CODE, matches, parse_numbers
-from gumflow.files.formats.header import Header, Row
+from gumflow.files.cells.numbers import are_codes, matches, parse_numbers
+from gumflow.files.cells.raw import Cells
+from gumflow.files.layout.header import Header
+from gumflow.files.layout.profile import Row
 from gumflow.files.names import header_names, match_names
 from gumflow.files.table import Request
 
@@ -27,7 +28,7 @@ def read_regular(
     """The columns from byte `start` on, or None."""
     if len(data) - start < FROM_BYTES or header.names is None:
         return None
-    names = header_names(head[header.names])
+    names = header_names(header.written(head))
     numeric = _numeric(names, [row for row in head[header.data :] if len(row) == len(names)], request)
     proven = {mark for marks in numeric.values() for mark in marks}
     declared = request.options.decimal
@@ -66,6 +67,6 @@ def _numeric(names: list[str], rows: list[Row], request: Request) -> dict[str, f
     for at, name in enumerate(names):
         text = pa.array([row[at] for row in rows if not IS_EMPTY(row[at])], pa.string())
         numbers = parse_numbers(text)
-        if len(text) and name not in as_text and not (numbers.is_text | matches(text, CODE)).any():
+        if len(text) and name not in as_text and not (numbers.is_text.any() or are_codes(name, text)):
             numeric[name] = numbers.marks
     return numeric

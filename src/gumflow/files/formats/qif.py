@@ -1,0 +1,125 @@
+"""Results in the Quality Information Framework (ISO 23952), versions 2 and 3. A row is one measured part."""
+
+from collections import Counter
+from dataclasses import replace
+from xml.etree.ElementTree import Element
+
+import numpy as np
+
+from gumflow.errors import InputError
+from gumflow.files.cells.columns import typed_table
+from gumflow.files.cells.raw import Cells
+from gumflow.files.formats.xml_tree import LINE, parse_xml
+from gumflow.files.limits import check_limit
+from gumflow.files.names import header_names
+from gumflow.files.table import Exclusion, Request, Table, lines_of
+
+_NO_VALUE = ("SYSERROR", "NOT_ANALYZED", "INDETERMINATE")
+_QUANTITIES = {"Angle": "Angular", "Angular": "Angular", "UserDefinedAngular": "Angular", "UserDefinedLinear": "Linear"}
+_Key = tuple[str, int]
+"""A characteristic's id, and which of its values within a part."""
+
+
+class _Document:
+    def __init__(self, name: str, data: bytes) -> None:
+        self.name, self.root = name, parse_xml(name, data)
+        self.by_id = {element.attrib["id"]: element for element in self.root.iter() if "id" in element.attrib}
+
+    def linked(self, element: Element, path: str) -> Element:
+        """What `path` refers to, or an empty element."""
+        link = element.find(path)
+        is_here = link is not None and "xId" not in link.attrib
+        return self.by_id.get(_text(element, path) if is_here else "", Element(""))
+
+    def unit(self, measurement: Element, value: Element | None) -> str | None:
+        if value is not None and (own := next((v for k, v in value.items() if k.lower().endswith("unit")), None)):
+            return own
+        kind = next((q for start, q in _QUANTITIES.items() if measurement.tag.startswith(start)), None)
+        if kind is None and measurement.tag.startswith("UserDefined"):
+            return None
+        paths = (f"FileUnits/PrimaryUnits/{prefix}{kind or 'Linear'}Unit/UnitName" for prefix in ("PMI", ""))
+        return next(filter(None, (_text(self.root, path) for path in paths)), None)
+
+    def limits(self, item: Element, unit: str | None) -> tuple[float | None, float | None]:
+        nominal = self.linked(item, "CharacteristicNominalId")
+        definition = self.linked(nominal, "CharacteristicDefinitionId")
+        shared = self.linked(definition, "Tolerance/DefinitionId")
+
+        def number(holder: Element, path: str) -> float | None:
+            cell = holder.find(path)
+            if cell is None or self.unit(item, cell) != unit:
+                return None
+            try:
+                return float(cell.text or "")
+            except ValueError:
+                raise InputError(f"{self.name}, line {cell.get(LINE)}: {cell.tag} is not a number.") from None
+
+        if definition.find("Tolerance") is None:
+            # A point's profile is a signed deviation, which the width of the zone does not limit.
+            return None, None if item.tag.startswith("PointProfile") else number(definition, "ToleranceValue")
+        holder, path = (shared, "") if len(shared) else (definition, "Tolerance/")
+        is_absolute = _text(definition, "Tolerance/DefinedAsLimit") in ("true", "1")
+        origin = 0.0 if is_absolute else number(nominal, "TargetValue")
+        lower, upper = (
+            None if origin is None or (offset := number(holder, path + side)) is None else round(origin + offset, 12)
+            for side in ("MinValue", "MaxValue")
+        )
+        return lower, upper
+
+
+def read(name: str, data: bytes, request: Request) -> Table:
+    document = _Document(name, data)
+    results = list(document.root.iter("MeasurementResults"))
+    found: dict[_Key, dict[int, Element]] = {}
+    for row, result in enumerate(results):
+        seen: Counter[str] = Counter()
+        for measurement in result.iterfind("MeasuredCharacteristics/*/*[CharacteristicItemId]"):
+            if not (number := document.linked(measurement, "CharacteristicItemId").get("id")):
+                raise InputError(
+                    f"{name}, line {measurement.get(LINE)}: the characteristic of this value is not in the file. "
+                    "Export plan and results as one QIF document."
+                )
+            seen[number] += 1
+            found.setdefault((number, seen[number]), {})[row] = measurement
+    if not found:
+        raise InputError(f"{name} is a QIF document without measured characteristics. Export its results.")
+    check_limit(name, "columns", len(found))
+    check_limit(name, "cells in a sheet or query", len(found) * len(results))
+    keys = sorted(found, key=lambda key: (int(document.by_id[key[0]].attrib[LINE]), len(key[0]), key))
+    items = [document.by_id[item] for item, _ in keys]
+    titles = [
+        _text(item, "Name") or _text(item, "*/Designator") or f"characteristic {item.get('id')}" for item in items
+    ]
+    about = {
+        request.id_name(titles): [_text(document.linked(r, "ActualComponentIds/Id"), "SerialNumber") for r in results],
+        "time": [
+            _text(r, "*/InspectionStart") or _text(r, "*/InspectionEnd") or _text(r, ".//TimeStamp") for r in results
+        ],
+    }
+    about = {title: cells for title, cells in about.items() if any(cells)}
+    names = header_names([*about, *titles])
+    columns = {column: Cells.of_text(cells) for column, cells in zip(names, about.values(), strict=False)}
+    units, limits, exclusions = {}, {}, []
+    for column, key, item in zip(names[len(about) :], keys, items, strict=True):
+        valid = {row: m for row, m in found[key].items() if _text(m, "Status/*") not in _NO_VALUE}
+        if void := [int(m.attrib[LINE]) for row, m in found[key].items() if row not in valid]:
+            exclusions.append(Exclusion("row", lines_of(name, void), len(void), f"{column!r} was not evaluated"))
+        columns[column] = Cells.of_text(
+            [_text(valid[at], "Value") if at in valid else "" for at in range(len(results))]
+        )
+        used = {document.unit(m, m.find("Value")) for m in valid.values() if _text(m, "Value")}
+        if len(used) > 1:
+            raise InputError(f"{name}: {column!r} has values in several units. Export all in one unit.")
+        if unit := next(iter(used), None):
+            units[column] = unit
+        if (pair := document.limits(item, unit)) != (None, None):
+            limits[column] = pair
+    ids = [column for column in names[: len(about)] if column != "time"]
+    request = replace(request, ids=[*request.ids, *ids]).with_options(decimal=".")
+    table = typed_table(name, columns, np.array([int(result.attrib[LINE]) for result in results]), request, ".")
+    dialect = {"format": "qif", "id_field": "SerialNumber" if ids else None} | table.dialect
+    return replace(table, units=units, limits=limits, dialect=dialect, exclusions=exclusions)
+
+
+def _text(element: Element, path: str) -> str:
+    return (element.findtext(path) or "").strip()

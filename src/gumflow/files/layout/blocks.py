@@ -1,0 +1,173 @@
+"""What interrupts a table: its header again, titles above groups of rows, and other tables."""
+
+import re
+from collections import Counter
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from gumflow.errors import InputError
+from gumflow.files.cells.numbers import matches
+from gumflow.files.cells.raw import Cells
+from gumflow.files.cells.units import clean_unit, is_unit, same_unit
+from gumflow.files.layout.grid import Grid, Sieve
+from gumflow.files.layout.header import TITLE_ROWS
+from gumflow.files.layout.profile import Row, filled, is_names, is_value
+from gumflow.files.names import fold
+
+_MORE_LINES = 20
+"""How many more lines than the first report a later one may have above its header."""
+
+
+def repeated_headers(grid: Grid) -> tuple[list[int], list[int]]:
+    """The rows that are the header again, and those that have most of its names."""
+    names = grid.head_row(grid.header.names)
+    words = [name for name in names if name and not is_value(name)]
+    if not words:
+        return [], []
+    probe = grid.columns[names.index(words[0])].text
+    found = np.flatnonzero(np.asarray(pc.is_in(probe, pc.cast(words, probe.type))))
+    same: list[int] = []
+    similar: list[int] = []
+    for at, row in zip(found.tolist(), grid.rows(found), strict=True):
+        if list(map(fold, row)) == list(map(fold, names)):
+            (similar if at in grid.beyond else same).append(at)
+        elif len(words) > 1 and 2 * len(set(row) & set(words)) > len(words):
+            similar.append(at)
+    return same, similar
+
+
+def leave_out_repeats(sieve: Sieve, same: list[int], similar: list[int]) -> dict[int, Row]:
+    """As in files that were appended to each other. Returns the rows that stand above a repeated header."""
+    grid, header = sieve.grid, sieve.grid.header
+    if changed := [at for at in similar if sieve.keep[at]]:
+        raise InputError(
+            f"{grid.where(changed[:1])}: a second header, with other columns or another order. Split the file there."
+        )
+    first, repeats = header.names or 0, list(same)
+    for position in (at for at in range(header.data) if same and (at > first or at == header.units)):
+        near = np.array(same, int) + position - first
+        near = near[(near >= 0) & (near < len(sieve.keep))]
+        original = grid.head_row(position)
+        for at, row in zip(near.tolist(), grid.rows(near), strict=True):
+            is_units = position == header.units and all(map(is_unit, row))
+            if is_units:
+                _refuse_other_units(grid, at, row, original)
+            repeats += [at] * (is_units or row == original)
+    sieve.leave_out(repeats, "repeats the header")
+    above = {at: row for start in same for at, row in _preamble_of(sieve, start).items()}
+    sieve.leave_out(list(above), "above a repeated header")
+    return above
+
+
+def _preamble_of(sieve: Sieve, start: int) -> dict[int, Row]:
+    """The rows above a repeated header that resemble those above the first."""
+    grid = sieve.grid
+    found: dict[int, Row] = {}
+    if not (preamble := grid.preamble):
+        return {}
+    labels = Counter(_label(row) for row in preamble if not is_value(_label(row)))
+    patterns = {tuple(filled(row)) for row in preamble}
+    near = np.arange(max(start - 2 * (grid.header.names or 0) - _MORE_LINES, 0), start)
+    near = near[sieve.keep[near]][::-1]
+    profile, names = grid.header.profile, grid.head_row(grid.header.names)
+    unknown: dict[int, Row] = {}  # Lines that the first report lacks. They count if a known one stands above them.
+    for at, row in zip(near.tolist(), grid.rows(near), strict=True):
+        if row == names:
+            break
+        row += grid.beyond.get(at, [])
+        is_alike = tuple(filled(row)) in patterns and len(found) + len(unknown) < len(preamble)
+        is_data = profile.is_data(row) and (profile.width == 2 or filled(row) != [0, 1])
+        is_title = is_alike and not profile.has_value(row) and (profile.is_foreign(row) or len(filled(row)) > 1)
+        if labels[_label(row)] and (is_alike or not is_data):
+            labels[_label(row)] -= 1
+            found, unknown = found | unknown | {at: row}, {}
+        elif is_title and not unknown:
+            found[at] = row
+        elif is_data or is_value(_label(row)) or len(filled(row)) > 2:
+            break
+        else:
+            unknown[at] = row
+    return found
+
+
+def _label(row: Row) -> str:
+    cell = next(filter(None, row), "")
+    return cell if is_value(cell) else fold(re.split("[:=]", cell)[0])
+
+
+def _refuse_other_units(grid: Grid, at: int, row: Row, units: Row) -> None:
+    for old, new in zip(units, row, strict=True):
+        if not same_unit(clean_unit(old), clean_unit(new)):
+            raise InputError(f"{grid.where([at])}: a unit changes from {old} to {new}. Export all rows in one unit.")
+
+
+def leave_out_other_tables(sieve: Sieve, same: list[int], similar: list[int]) -> None:
+    """Another table begins after an empty row, and lasts until the header of the first comes again."""
+    grid, end = sieve.grid, 0
+    after_gap = np.flatnonzero(sieve.empty[:-1] & ~sieve.empty[1:]) + 1
+    near = np.unique(after_gap[:, None] + np.arange(TITLE_ROWS + 1))
+    near = np.setdiff1d(near[near < len(grid.lines)], same)
+    for at in list(grid.header.profile.values)[:3]:  # Most rows after a gap are plain data.
+        if at < len(grid.columns):
+            near = near[~matches(grid.columns[at].take(near).as_text(), r"^[+-]?\d")]
+    for at, row in zip(near.tolist(), grid.rows(near), strict=True):
+        start = int(after_gap[np.searchsorted(after_gap, at, "right") - 1])
+        is_own = any(_leads_to(grid, start, other) for other in same if start <= other <= start + TITLE_ROWS)
+        is_changed = at in similar and len(filled(row)) >= len(filled(grid.written))
+        if at < end or is_own or is_changed or not begins_table(grid, at, row):
+            continue
+        while start < at and grid.header.profile.is_data(grid.rows(np.array([start]))[0]):
+            start += 1
+        end = next((other for other in same if other > at), len(grid.lines))
+        end = min(_preamble_of(sieve, end), default=end) if end < len(grid.lines) else end
+        if end <= at:
+            continue
+        sieve.leave_out(np.arange(start, end), "another table")
+        sieve.notes.append(
+            f"{grid.where([at])}: another table begins, and is not read. To read it, list the file again with "
+            f"`header_line: {grid.lines[at]}` on the source."
+        )
+
+
+def _leads_to(grid: Grid, start: int, header: int) -> bool:
+    """Whether the few rows above a repeated header are its titles. They have values only if those of the first do."""
+    return bool(grid.preamble) or not any(is_value(cell) for row in grid.rows(np.arange(start, header)) for cell in row)
+
+
+def begins_table(grid: Grid, at: int, row: list[str]) -> bool:
+    """Names for all the values below them. A message between two rows of data names too few."""
+    row = row + grid.beyond.get(at, [])
+    if not (is_names(row) and grid.header.profile.is_foreign(row)):
+        return False
+    below = grid.rows(np.arange(at + 1, min(at + 1 + TITLE_ROWS, len(grid.lines))))
+    first = next((other for other in below if any(map(is_value, other))), None)
+    return first is not None and set(filled(first)) - {0} <= set(filled(row))
+
+
+def take_sections(sieve: Sieve) -> Cells | None:
+    """Where titles such as `Circle: C1` divide all the data, leave them out and give each row its title."""
+    grid, header, kept = sieve.grid, sieve.grid.header, sieve.kept
+    if header.names is None or header.profile.width < 2 or not len(kept):
+        return None
+
+    def is_title(row: Row, is_bare: bool) -> bool:
+        """With its delimiters, a single word may be a part without values."""
+        if filled(row) != [0] or not row[0][0].isalpha() or not header.profile.is_foreign(row):
+            return False
+        return not is_value(row[0]) and (is_bare or bool(re.search(r"[\s:]", row[0])))
+
+    leading = [row[0] for row in grid.head[header.names + 1 : header.data] if is_title(row, len(row) == 1)][-1:]
+    if not leading and not is_title(grid.rows(kept[:1])[0], False):
+        return None
+    alone = sieve.keep & ~np.any([column.filled() for column in grid.columns[1:]], axis=0)
+    bare = np.zeros(len(alone), bool) if grid.fields is None else grid.fields == 1
+    rows = zip(np.flatnonzero(alone).tolist(), grid.rows(np.flatnonzero(alone)), strict=True)
+    titles = dict.fromkeys([-1] * len(leading), "".join(leading))
+    titles |= {at: row[0] for at, row in rows if is_title(row, bare[at])}
+    if len(titles) < 2:
+        return None
+    sieve.leave_out([at for at in titles if at >= 0], "a title, which the column 'section' holds")
+    latest = np.searchsorted(list(titles), np.arange(len(alone)), "right") - 1
+    return Cells(pa.array(titles.values(), pa.string()).take(np.maximum(latest, 0)))

@@ -1,0 +1,66 @@
+"""What a row of data looks like, to tell other rows from it."""
+
+import re
+from collections.abc import Sequence
+
+from gumflow.files.cells.durations import DURATION
+from gumflow.files.cells.labels import IS_EMPTY
+from gumflow.files.cells.numbers import BOUND, FULL_WIDTH, LOOKS_NUMERIC, PLAIN
+from gumflow.files.cells.times import CLOCK, DATE
+
+Row = Sequence[str]
+_SHORT_TIME = r"(?:[\d./-]{6,10}[ T/])?\d\d?:\d\d?:\d\d?"
+_VALUES = [re.compile(p) for p in (f"{LOOKS_NUMERIC}|{PLAIN}", CLOCK, DATE, f"{BOUND}|{DURATION}|{_SHORT_TIME}")]
+
+
+def is_value(cell: str) -> bool:
+    cell = cell if cell.isascii() else cell.translate(FULL_WIDTH)
+    return any(pattern.fullmatch(cell) for pattern in _VALUES)
+
+
+def filled(row: Row) -> list[int]:
+    return [position for position, cell in enumerate(row) if cell and not IS_EMPTY(cell)]
+
+
+def is_names(row: Row) -> bool:
+    """Whether a row could name columns: several words, all different."""
+    words = [row[at] for at in filled(row)]
+    return len(words) == len(set(words)) > 1 and not any(map(is_value, words))
+
+
+def shape(cell: str) -> str:
+    return re.sub(r"\d+", "0", cell)
+
+
+class Profile:
+    """Of some rows that are surely data."""
+
+    def __init__(self, rows: Sequence[Row]) -> None:
+        cells: dict[int, list[str]] = {}
+        for row in rows:
+            for position in filled(row):
+                cells.setdefault(position, []).append(row[position])
+        self.columns, self.width = set(cells), len(cells)
+        self.values = {at for at, column in cells.items() if 2 * sum(map(is_value, column)) > len(column)}
+        self._shapes = {at: set(map(shape, column)) for at, column in cells.items() if at not in self.values}
+
+    def fits(self, row: Row, position: int) -> bool:
+        if position in self.values:
+            return is_value(row[position])
+        return shape(row[position]) in self._shapes.get(position, ())
+
+    def is_data(self, row: Row) -> bool:
+        """Values where the data has values, and known text, if any, where it has text."""
+        cells = filled(row)
+        words = [at for at in cells if at in self._shapes]
+        return (
+            2 * len(cells) > self.width
+            and all(is_value(row[at]) for at in cells if at in self.values)
+            and (not words or any(self.fits(row, at) for at in words))
+        )
+
+    def has_value(self, row: Row) -> bool:
+        return any(is_value(row[at]) for at in filled(row) if at in self.values)
+
+    def is_foreign(self, row: Row) -> bool:
+        return not any(self.fits(row, at) for at in filled(row))

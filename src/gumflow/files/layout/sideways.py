@@ -1,0 +1,113 @@
+"""Tables with a column per part and a row per characteristic."""
+
+import re
+from dataclasses import replace
+from typing import Literal
+
+import numpy as np
+import pyarrow as pa
+
+from gumflow.errors import InputError
+from gumflow.files.cells.columns import typed_table
+from gumflow.files.cells.raw import Cells
+from gumflow.files.cells.units import clean_unit
+from gumflow.files.layout import summaries, titles
+from gumflow.files.layout.grid import Grid, Sieve
+from gumflow.files.layout.profile import is_value, shape
+from gumflow.files.limits import check_limit
+from gumflow.files.names import header_names
+from gumflow.files.table import Exclusion, Request, Table
+
+_ROLES = {
+    "label": titles.CHARACTERISTIC,
+    "nominal": titles.NOMINAL,
+    "lower": titles.LOWER_LIMIT,
+    "upper": titles.UPPER_LIMIT,
+    "minus": r"(?:lower|untere|minus|l|-)[ ._]*tol\w*\.?|tol\w*\.? ?-",
+    "plus": r"(?:upper|obere|plus|o|\+)[ ._]*tol\w*\.?|tol\w*\.? ?\+",
+    "both": r"(?:±|\+/-) ?tol\w*\.?|tol\w*\.? ?(?:±|\+/-)",
+    "unit": titles.UNIT,
+    "other": rf"{titles.STATISTIC}|{titles.TOLERANCE}|#|no|nr|pos|item|balloon|description|beschreibung|gau?ge|"
+    r"method|prüfmittel|comments?|remarks?|bemerkung|status|result|spec|specification",
+}
+_READING = re.compile(r"meas|mess|read|trial|versuch|rep|run|wert|value|act|ist|[xyz]\d", re.IGNORECASE)
+
+
+def _roles(names: list[str]) -> dict[int, str]:
+    """By position, what the columns that are no parts hold."""
+    found = (next((role for role, title in _ROLES.items() if titles.is_titled(name, title)), None) for name in names)
+    return {at: role for at, role in enumerate(found) if role}
+
+
+def looks_sideways(names: list[str]) -> Literal["surely", "perhaps"] | None:
+    """Sure only of a list of characteristics with their specification, beside columns that are numbered alike."""
+    if not any(titles.is_titled(name, titles.CHARACTERISTIC) for name in names[:3]):
+        return None
+    roles = _roles(names)
+    parts = [name for at, name in enumerate(names) if name and at not in roles]
+    if len(parts) < 2 or len(set(map(shape, parts))) > 1 or "0" not in shape(parts[0]):
+        return None
+    is_specified = set(roles.values()) - {"label", "unit", "other"}
+    return "surely" if is_specified and not _READING.match(parts[0]) else "perhaps"
+
+
+def turned(sieve: Sieve, request: Request, usual_marks: str) -> Table:
+    grid = sieve.grid
+    written, roles = grid.written, _roles(grid.written)
+    label = next((at for at, role in roles.items() if role == "label"), None)
+    if label is None:
+        label = next(at for at, column in enumerate(grid.columns) if at not in roles and column.filled().any())
+    parts = [
+        at
+        for at, column in enumerate(grid.columns)
+        if at > label and at not in roles and (written[at] or column.filled()[sieve.keep].any())
+    ]
+    if not parts:
+        raise InputError(f"{grid.name} has no column of a part beside {written[label]!r}, though `parts_in` says so.")
+    has_values = np.any([grid.columns[at].filled() for at in parts], axis=0)
+    sieve.leave_out(np.flatnonzero(~has_values), "has no value for any part")
+    kept = sieve.kept
+    check_limit(grid.name, "columns", len(kept))
+    rows = grid.rows(kept)
+    labels = [row[label] for row in rows]
+    names = header_names([request.id_name(labels), *labels])
+    ids = Cells.of_text([written[at] for at in parts])
+    columns = dict(zip(names, [ids, *_across(grid, parts, kept)], strict=True))
+    lines = np.full(len(parts), grid.head_lines[grid.header.names or 0])
+    table = typed_table(grid.name, columns, lines, replace(request, ids=[*request.ids, names[0]]), usual_marks)
+    about = {name: {role: row[at] for at, role in roles.items()} for name, row in zip(names[1:], rows, strict=True)}
+    unused = [at for at, name in enumerate(written) if name and at != label and at not in parts]
+    return replace(
+        table,
+        units=table.units | {name: unit for name in about if (unit := clean_unit(about[name].get("unit", "")))},
+        limits={name: pair for name in about if (pair := _limits(about[name])) != (None, None)},
+        dialect=table.dialect | {"parts_in": "columns"},
+        exclusions=[
+            Exclusion("column", written[at], 1, "describes the characteristics, and is no part") for at in unused
+        ],
+    )
+
+
+def _across(grid: Grid, parts: list[int], rows: np.ndarray) -> list[Cells]:
+    pieces = [grid.columns[at].take(rows) for at in parts]
+    exact = [np.full(len(rows), np.nan) if piece.exact is None else piece.exact for piece in pieces]
+    marks = frozenset().union(*(piece.marks for piece in pieces))
+    whole = Cells(pa.concat_arrays([piece.text for piece in pieces]), np.concatenate(exact), marks)
+    return [whole.take(row + len(rows) * np.arange(len(parts))) for row in range(len(rows))]
+
+
+def _limits(about: dict[str, str]) -> tuple[float | None, float | None]:
+    number = {role: summaries.number_in(cell) for role, cell in about.items() if is_value(cell.lstrip("± "))}
+    nominal, both = number.get("nominal"), number.get("both")
+    if about.get("other", "").startswith("±"):
+        both = number.get("other")
+    minus, plus = number.get("minus", both), number.get("plus", both)
+    lower, upper = number.get("lower"), number.get("upper")
+    if nominal is not None:
+        # A lower allowance of 0.05 lies below the nominal in some reports and above it in others, if it can.
+        is_unclear = minus is not None and plus is not None and 0 < minus < plus
+        if lower is None and minus is not None and not is_unclear:
+            lower = round(nominal - abs(minus), 12)
+        if upper is None and plus is not None and not is_unclear:
+            upper = round(nominal + plus, 12)
+    return (None, None) if lower == upper else (lower, upper)

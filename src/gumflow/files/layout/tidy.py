@@ -1,0 +1,97 @@
+"""From the rows below a header to a table: without what is no data, and with what stands above it."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from gumflow.files.cells.columns import typed_table
+from gumflow.files.cells.units import clean_unit
+from gumflow.files.layout import blocks, summaries
+from gumflow.files.layout.above import columns_from_above
+from gumflow.files.layout.grid import Grid, Sieve
+from gumflow.files.layout.ragged import settle_ragged
+from gumflow.files.layout.sideways import looks_sideways, turned
+from gumflow.files.limits import check_limit
+from gumflow.files.names import header_names, match_names
+from gumflow.files.table import Request, Table
+
+
+def grid_table(grid: Grid, request: Request, usual_marks: str) -> Table:
+    check_limit(grid.name, "cells", len(grid.lines) * len(grid.columns))
+    options, header, sieve = request.options, grid.header, Sieve(grid)
+    sideways = looks_sideways(grid.written) if options.parts_in is None else None
+    if sideways == "surely" and match_names(request.wanted, grid.written):
+        sideways = None  # The plan takes the table as it stands.
+    if options.parts_in == "columns" or sideways == "surely":
+        if sideways:
+            sieve.notes.append(f"{grid.name}: each column is read as a part, unless `parts_in` is rows.")
+        sieve.leave_out(summaries.footer(sieve, options.footer_lines or 0, False), "footer")
+        alone = ~np.any([column.filled() for column in grid.columns[1:]], axis=0)
+        sieve.leave_out(np.flatnonzero(np.broadcast_to(alone, len(grid.lines))), "has no value for any part")
+        settle_ragged(sieve, options.model_copy(update={"long_rows": "refuse"}))
+        table = turned(sieve, request, usual_marks)
+    else:
+        if sideways:
+            sieve.notes.append(f"{grid.name}: if each column is a part, set `parts_in: columns` on the source.")
+        table = _upright(sieve, request, usual_marks)
+    found = {
+        "header_line": 0 if header.names is None else grid.head_lines[header.names],
+        "units_row": header.units is not None,
+    }
+    return replace(
+        table,
+        dialect=table.dialect | found,
+        exclusions=sieve.exclusions + table.exclusions,
+        notes=sieve.notes + table.notes,
+    )
+
+
+def _upright(sieve: Sieve, request: Request, usual_marks: str) -> Table:
+    grid, options = sieve.grid, request.options
+    if options.footer_lines is not None:
+        sieve.leave_out(summaries.footer(sieve, options.footer_lines, False), "footer")
+    same, similar = blocks.repeated_headers(grid)
+    blocks.leave_out_other_tables(sieve, same, similar)
+    later = blocks.leave_out_repeats(sieve, same, similar)
+    told = np.array([], int)
+    if options.footer_lines is None:
+        told = summaries.summary_rows(sieve)
+        sieve.leave_out(told, "a summary")
+        sieve.leave_out(last := summaries.footer(sieve, None, len(told) > 0), "footer")
+        told = np.append(told, last)
+    sections = blocks.take_sections(sieve)
+    cells = [*grid.columns, *settle_ragged(sieve, options)]
+
+    kept = sieve.kept
+    everything = len(kept) == len(grid.lines)
+    cells = cells if everything else [column.take(kept) for column in cells]
+    spare = [""] * (len(cells) - len(grid.columns))
+    written, units = _names(grid, request) + spare, grid.head_row(grid.header.units) + spare
+    used = [at for at, column in enumerate(cells) if written[at] or column.filled().any()]
+    names = dict(zip(used, header_names([written[at] for at in used]), strict=True))
+    added, unread = columns_from_above(grid, later, list(names.values()), request)
+    if sections is not None:
+        added["section" if "section" not in [*names.values(), *added] else "section (title)"] = sections
+    columns = {name: column.take(kept) for name, column in added.items()} | {names[at]: cells[at] for at in used}
+    table = typed_table(grid.name, columns, grid.lines[kept], request, usual_marks)
+    seconds = dict.fromkeys(table.dialect.get("durations", ()), "s")
+    named = {at: name for at, name in names.items() if at < len(grid.columns)}
+    table = replace(
+        table,
+        units=table.units | {names[at]: unit for at in used if (unit := clean_unit(units[at]))} | seconds,
+        limits=summaries.limits_in(grid.rows(told), named, table) if len(told) else {},
+        dialect=table.dialect | ({"unread_above": unread[:20]} if unread else {}),
+    )
+    if options.footer_lines is None and summaries.ends_in_sums(table):
+        return table.without(np.arange(len(kept)) == len(kept) - 1, "the sums of the rows above")
+    return table
+
+
+def _names(grid: Grid, request: Request) -> list[str]:
+    """A plan may know the columns of a header of two rows by the lower alone."""
+    both = grid.written
+    if grid.header.below is None:
+        return both
+    lower = grid.head_row(grid.header.below)
+    by_lower, by_both = (len(match_names(request.wanted, header_names(names))) for names in (lower, both))
+    return lower if by_lower > by_both else both

@@ -1,0 +1,217 @@
+"""The exports of particular programs, beyond the simplest of each."""
+
+import io
+import sys
+
+import h5py
+import nptdms
+import numpy as np
+import pandas as pd
+import pytest
+import scipy.io
+
+from gumflow.errors import InputError
+from gumflow.files import limits
+
+LVM = "LabVIEW Measurement\t\nDecimal_Separator\t,\nX_Columns\tMulti\n***End_of_Header***\t\n\n"
+SEGMENT = "Channels\t2\nY_Unit_Label\tN\t\t{}\t\n***End_of_Header***\nX_Value\tforce\tX_Value\tway\tComment\n"
+SAMPLES = "0,000\t1,250\t0,000\t2,500\tstart\n1,000\t1,500\t1,000\t2,750\n"
+SPECIAL = "***Start_Special***\n1\t2\n***End_Special***\n"
+WINCC = '"VarName";"TimeString";"VarValue";"Validity";"Time_ms"\n'
+
+
+def test_labview_in_segments_with_decimal_commas(read):
+    table = read(
+        (LVM + SEGMENT.format("mm") + SAMPLES + SPECIAL + "\n" + SEGMENT.format("mm") + SAMPLES).encode("utf-16")
+    )
+    assert table.frame[["force", "way"]].to_dict("list") == {"force": [1.25, 1.5] * 2, "way": [2.5, 2.75] * 2}
+    assert (table.units, table.origin["line"].tolist()) == ({"force": "N", "way": "mm"}, [10, 11, 20, 21])
+
+
+@pytest.mark.parametrize(
+    ("more", "message"),
+    [
+        (SEGMENT.format("in") + SAMPLES, "line 13: a segment has other units"),
+        (SEGMENT.format("mm").replace("way", "load") + SAMPLES, "line 15: a segment has other channels"),
+        ("2,000\t1,", "line 12: 2 fields"),
+    ],
+)
+def test_labview_that_changes_or_breaks_off_is_refused(read, more, message):
+    with pytest.raises(InputError, match=message):
+        read(LVM + SEGMENT.format("mm") + SAMPLES + more)
+
+
+def test_euromap_with_a_header_for_each_shot(read):
+    text = "DATE,TIME,Zone[1,1],Zone[1,2]\r\n20250203,08:00:10,1.5,2.5\r\n"
+    assert read(text).frame["Zone[1,2]"].tolist() == [2.5]
+    assert read(text * 2).frame["Zone[1,2]"].tolist() == [2.5, 2.5]
+
+
+def test_calypso_reports_that_were_appended(read):
+    report = (
+        "planid\tpartnb\tid\tactual\tunit\tgroup1\t\ncap\t{0}\tbore\t20.01{0}\tmm\ncap\t{0}\tMax\t1.25{0}\tmm\nEND\n"
+    )
+    assert read(report.format(1) + report.format(2)).frame["actual"].tolist() == [20.011, 1.251, 20.012, 1.252]
+
+
+def test_wincc_leaves_out_invalid_values_and_settles_its_dates(read):
+    table = read(WINCC + '"T";"03/02/2025 12:00:00";1,5;1;45691500000\n"T";"03/02/2025 18:00:00";0;0;45691750000\n')
+    assert table.frame[["TimeString", "VarValue"]].to_numpy().tolist() == [[pd.Timestamp("2025-02-03 12:00"), 1.5]]
+    assert (table.doubts, table.exclusions[0].what) == ({}, "data.csv, line 3")
+
+
+def test_influx_tables_with_different_tags(read):
+    first = ",result,table,_time,_value,_field\n,,0,2025-02-03T08:00:00.123456789Z,1.234,temp\n\n"
+    second = "#datatype,string,long\n,result,table,_field,line,_time,_value\n,,1,press,A,2025-02-03T08:01:00Z,2\n\n"
+    frame = read(first + second + first).frame
+    assert frame[["_field", "_value"]].to_numpy().tolist() == [["temp", 1.234], ["press", 2], ["temp", 1.234]]
+    assert frame["_time"][0] == pd.Timestamp("2025-02-03T08:00:00.123457Z")
+    with pytest.raises(InputError, match="line 4: the query broke off"):
+        read(first + ",error,reference\n,timeout,576\n")
+
+
+def test_mtconnect_with_several_pairs_in_a_line(read):
+    lines = ["Xpos|1.5|Ypos|2.5", "Xpos|UNAVAILABLE", "sys|NORMAL||||", "msg|7|door open", "Ypos|3.5", "amp|2|100|1 2"]
+    table = read("* shdrVersion: 1\n" + "".join(f"2025-02-03T08:00:00Z|{line}\n" for line in [*lines, "Xpos|2"]))
+    pairs = [["Xpos", 1.5], ["Ypos", 2.5], ["Xpos", -1], ["Ypos", 3.5], ["Xpos", 2]]
+    assert table.frame[["name", "value"]].fillna(-1).to_numpy().tolist() == pairs
+    assert sum(gone.count for gone in table.exclusions) == 4
+
+
+QIF = """<?xml version="1.0"?>{doctype}
+<!-- made up -->
+<QIFDocument xmlns="http://qifstandards.org/xsd/qif3">
+<FileUnits><PrimaryUnits><AngularUnit><UnitName>degree</UnitName></AngularUnit>
+<LinearUnit><UnitName>mm</UnitName></LinearUnit></PrimaryUnits></FileUnits>
+<Characteristics><CharacteristicDefinitions>
+<DiameterCharacteristicDefinition id="1"><Tolerance><MaxValue>0.2</MaxValue><MinValue>-0.1</MinValue>
+<DefinedAsLimit>false</DefinedAsLimit></Tolerance></DiameterCharacteristicDefinition>
+<AngleCharacteristicDefinition id="2"><Tolerance><MaxValue>91</MaxValue><MinValue>89</MinValue>
+<DefinedAsLimit>true</DefinedAsLimit></Tolerance></AngleCharacteristicDefinition>
+<FlatnessCharacteristicDefinition id="3"><ToleranceValue>0.05</ToleranceValue></FlatnessCharacteristicDefinition>
+</CharacteristicDefinitions><CharacteristicNominals>{nominals}</CharacteristicNominals>
+<CharacteristicItems>{items}</CharacteristicItems></Characteristics>
+<Results><MeasurementResultsSet>{results}</MeasurementResultsSet>
+<ActualComponentSets><ActualComponentSet><ActualComponent id="31"><SerialNumber>007</SerialNumber></ActualComponent>
+<ActualComponent id="32"><SerialNumber>008</SerialNumber></ActualComponent></ActualComponentSet></ActualComponentSets>
+</Results></QIFDocument>"""
+
+
+def qif(doctype="", word="Measurement"):
+    kinds = {1: ("Diameter", "bore", 20), 2: ("Angle", "tilt", 90), 3: ("Flatness", "face", 0)}
+
+    def each(form, **more):
+        return "".join(
+            form.format(n=n, k=f"{k}Characteristic", name=m, at=at, **more) for n, (k, m, at) in kinds.items()
+        )
+
+    nominal = '<{k}Nominal id="1{n}"><CharacteristicDefinitionId>{n}</CharacteristicDefinitionId>'
+    item = '<{k}Item id="2{n}"><Name>{name}</Name><CharacteristicNominalId>1{n}</CharacteristicNominalId></{k}Item>'
+    value = "<{k}{word}><Status><CharacteristicStatusEnum>PASS</CharacteristicStatusEnum></Status>"
+    value += "<CharacteristicItemId>2{n}</CharacteristicItemId><Value>{at}.01{part}</Value></{k}{word}>"
+    results = "".join(
+        f"<MeasurementResults><MeasuredCharacteristics><Characteristic{word}s>{each(value, word=word, part=part)}"
+        f"</Characteristic{word}s></MeasuredCharacteristics><ActualComponentIds><Id>3{part}</Id></ActualComponentIds>"
+        "</MeasurementResults>"
+        for part in (2, 1)
+    )
+    nominals = each(nominal + "<TargetValue>{at}</TargetValue></{k}Nominal>")
+    return QIF.format(doctype=doctype, nominals=nominals, items=each(item), results=results)
+
+
+@pytest.mark.parametrize("word", ["Measurement", "Actual"])
+def test_qif_gives_ids_limits_and_units(read, word):
+    table = read(qif(word=word).replace("PASS", "SYSERROR", 1))
+    assert table.frame.fillna(-1).to_dict("list") == {
+        "part_id": ["008", "007"],
+        "bore": [-1, 20.011],
+        "tilt": [90.012, 90.011],
+        "face": [0.012, 0.011],
+    }
+    assert table.limits == {"bore": (19.9, 20.2), "tilt": (89, 91), "face": (None, 0.05)}
+    assert table.units == {"bore": "mm", "tilt": "degree", "face": "mm"}
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (qif().replace("<Value>", '<Value linearUnit="inch">', 1), "'bore' has values in several units"),
+        (qif().replace("<CharacteristicItemId>", '<CharacteristicItemId xId="4">'), "one QIF document"),
+        (qif()[:-30], "cannot be read as XML"),
+        ("<QIFDocument/>", "without measured characteristics"),
+    ],
+    ids=range(4),
+)
+def test_qif_that_cannot_be_read_safely(read, text, message):
+    with pytest.raises(InputError, match=message):
+        read(text)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16"])
+@pytest.mark.parametrize("entity", ['"inner"', 'SYSTEM "{}"'])
+def test_xml_resolves_no_entity(read, tmp_path, entity, encoding):
+    (other := tmp_path / "other.txt").write_text("outer")
+    text = qif(f"<!DOCTYPE QIFDocument [<!ENTITY e {entity.format(other.as_uri())}>]>").replace("bore", "&e;")
+    with pytest.raises(InputError, match="XML with a DOCTYPE is not read"):
+        read(text.encode(encoding))
+
+
+def tdms():
+    wave = {"wf_increment": 0.5, "wf_start_offset": 1.0}
+    with nptdms.TdmsWriter(file := io.BytesIO()) as writer:
+        for values in ([1.5, 2.5], [3.5]):
+            force = nptdms.ChannelObject("press", "force", np.array(values), wave | {"unit_string": "kN"})
+            slow = nptdms.ChannelObject("press", "slow", np.array(values), wave | {"wf_increment": 2.0})
+            writer.write_segment([force, slow])
+        writer.write_segment([nptdms.ChannelObject("parts", "serial", np.array(["007"]))])
+        writer.write_segment([nptdms.ChannelObject("parts", "mass", np.array([0.1], np.float32))])
+    return file.getvalue()
+
+
+def test_tdms(read):
+    table = read(tdms())
+    assert table.frame.to_dict("list") == {"time": [1, 1.5, 2], "force": [1.5, 2.5, 3.5]}
+    assert (table.units, [gone.what for gone in table.exclusions]) == ({"time": "s", "force": "kN"}, ["slow"])
+    assert "not 'parts'" in table.notes[0]
+    assert read(tdms(), sheet="parts").frame.to_dict("list") == {"serial": ["007"], "mass": [0.1]}
+    with pytest.raises(InputError, match="complete"):
+        read(tdms()[:-2])
+
+
+def test_tdms_without_its_library_names_the_extra(read, monkeypatch):
+    data = tdms()
+    monkeypatch.setitem(sys.modules, "nptdms", None)
+    with pytest.raises(InputError, match=r"gumflow\[tdms\]"):
+        read(data)
+
+
+def test_hdf5_reads_nothing_from_other_files(read, tmp_path):
+    np.arange(2.0).tofile(tmp_path / "raw")
+    with h5py.File(tmp_path / "other.h5", "w") as other:
+        other["x"] = [8.0, 9.0]
+    with h5py.File(file := io.BytesIO(), "w") as store:
+        store["log/id"], store["log/gain"], store["log/temp"] = [b"A", b"B"], 2.0, np.array([[15, -1]], ">i2")
+        store["log/temp"].attrs.update(units="K", scale_factor=0.5, _FillValue=-1)
+        store["log/linked"] = h5py.ExternalLink(tmp_path / "other.h5", "x")
+        store.create_dataset("log/outside", (2,), float, external=str(tmp_path / "raw"))
+        store["records"] = np.array([(1, 2.5)], [("n", "i4"), ("x", "f8")])
+    table = read(file.getvalue())
+    assert (table.frame.fillna(0).to_dict("list"), table.units) == ({"id": ["A", "B"], "temp": [7.5, 0]}, {"temp": "K"})
+    assert read(file.getvalue(), sheet="records").frame.to_dict("list") == {"n": [1], "x": [2.5]}
+
+
+def test_the_fields_of_a_matlab_struct(read):
+    scipy.io.savemat(file := io.BytesIO(), {"log": {"t": [1, 2], "x": [[1.5], [2.5]], "m": np.eye(2), "note": "ok"}})
+    table = read(file.getvalue())
+    assert table.frame.to_dict("list") == {"t": [1, 2], "x": [1.5, 2.5]}
+    assert [gone.what for gone in table.exclusions] == ["m", "note"]
+
+
+def test_compressed_arrays_obey_the_limit(read, monkeypatch):
+    monkeypatch.setitem(limits.LIMITS, "bytes when unpacked", 100_000)
+    scipy.io.savemat(matlab := io.BytesIO(), {"x": np.zeros(20_000)}, do_compression=True)
+    with h5py.File(hdf5 := io.BytesIO(), "w") as store:
+        store.create_dataset("x", (10**12,), float, chunks=(1000,))
+    for file in (matlab, hdf5):
+        with pytest.raises(InputError, match="bytes when unpacked"):
+            read(file.getvalue())
