@@ -11,7 +11,7 @@ from gumflow.cli.console import ModelName, Verbose, say, set_up_logging
 def measure(
     model: ModelName,
     files: Annotated[list[Path], typer.Argument(help="The parts' process data.")],
-    output: Annotated[Path, typer.Option("--output", "-o", help="The results: .csv, .parquet, .xlsx or .jsonl.")],
+    output: Annotated[Path, typer.Option("--output", "-o", help="The results: .csv, .parquet, .xlsx, .jsonl or .dfq.")],
     traces: Annotated[Path | None, typer.Option(help="The parts' traces, if the model uses any.")] = None,
     cdf: Annotated[Path | None, typer.Option(help="Also write each part's distribution function here.")] = None,
     verbose: Verbose = False,

@@ -18,10 +18,10 @@ from gumflow.errors import InputError
 _SHEET_ROWS, _SHEET_COLUMNS = 1_048_575, 16_384
 
 
-def check_output(path: Path) -> None:
+def check_output(path: Path, *more_suffixes: str) -> None:
     """Refuse a path that cannot take a table, before any work is done."""
-    if path.suffix.lower() not in WRITERS:
-        raise InputError(f"Cannot tell a format from the name {path.name}. End it with {', '.join(WRITERS)}.")
+    if path.suffix.lower() not in (suffixes := [*WRITERS, *more_suffixes]):
+        raise InputError(f"Cannot tell a format from the name {path.name}. End it with {', '.join(suffixes)}.")
     if not path.parent.is_dir():
         raise InputError(f"Cannot write {path}: there is no folder {path.parent}.")
     if path.is_dir():

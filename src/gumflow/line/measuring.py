@@ -6,6 +6,7 @@ from pathlib import Path
 
 from gumflow.dataset.parts import read_parts
 from gumflow.errors import InputError
+from gumflow.files import qdas_results
 from gumflow.files.writing import check_output, write_table
 from gumflow.gum.conformity import DECISIONS
 from gumflow.gum.rounding import rate
@@ -52,16 +53,24 @@ def measure_files(
 ) -> Measuring:
     taken = {path.resolve() for path in (*files, traces, Path(model)) if path}
     for path in filter(None, (output, cdf)):
-        check_output(path)
+        check_output(path, *[qdas_results.SUFFIX] * (path is output))
         if path.resolve() in taken:
             raise InputError(f"Writing {path} would replace another file of this command. Choose another name.")
         taken.add(path.resolve())
     loaded = Loaded(model)
     instrument = loaded.instrument
     parts = read_parts(files, instrument.schema, traces)
+    as_qdas = output.suffix.lower() == qdas_results.SUFFIX
+    if as_qdas:
+        qdas_results.check_ids(parts.ids, output)
     results, standing = loaded.measure_and_record(parts, via)
     table = results.frame()
-    write_table(table, output)
+    if as_qdas:
+        measurands = [channel.measurand for channel in instrument.channels]
+        times = qdas_results.moments(parts.times, len(parts.ids))
+        qdas_results.write_qdas(table, output, instrument.label, measurands, times)
+    else:
+        write_table(table, output)
     if cdf:
         write_table(instrument.cdf(parts, standing.states, standing.measured), cdf)
     each = len(instrument.channels)
