@@ -10,6 +10,7 @@ from gumflow.cli import app
 from gumflow.cli.demo import write_line
 from gumflow.instrument.tables import COLUMNS
 from gumflow.plan import Plan, load_plan
+from gumflow.plan.data import FileOptions
 
 ROOT = Path(__file__).parents[1]
 REFERENCE = (ROOT / "docs/reference.md").read_text("utf-8")
@@ -42,6 +43,11 @@ def test_the_reference_has_every_command_key_and_column(tmp_path):
     assert [key for key in plan["data"] if f"| `{key}` |" not in (ROOT / "docs/data.md").read_text("utf-8")] == []
     (tmp_path / "plan.yaml").write_text(re.search(r"```yaml\n(.+?)```", REFERENCE, re.S)[1])
     assert load_plan(tmp_path / "plan.yaml").name == "housing"
+
+
+def test_the_page_on_files_has_every_reading_key():
+    page = (ROOT / "docs/files.md").read_text("utf-8")
+    assert [key for key in FileOptions.model_fields if f"| `{key}` |" not in page] == []
 
 
 @pytest.mark.parametrize("page", [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))], ids=lambda page: page.name)
