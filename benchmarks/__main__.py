@@ -21,6 +21,7 @@ NAMES = (
     "startup",
     "cluster",
     "reading",
+    "alignment",
     "monte_carlo",
 )
 

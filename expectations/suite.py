@@ -11,6 +11,7 @@ from great_expectations.expectations.expectation import Expectation
 
 from gumflow.dataset.dataset import Dataset
 from gumflow.dataset.sources import named_columns
+from gumflow.dataset.variables import unreduced
 from gumflow.errors import listing, suggest
 from gumflow.files.cells.numbers import split_numbers
 from gumflow.plan import Measurand, Plan
@@ -51,6 +52,7 @@ def plan_checks(dataset: Dataset, plan: Plan, table: pd.DataFrame) -> Iterator[C
     named = [*filter(None, [schema.part_id]), *named_columns(plan.data, list(dataset.measurands))]
     # A stand-in may be declared for a signal, and a feature that was left out is in no table.
     elsewhere = {*(schema.traces.signals if schema.traces else ()), *(gone.what for gone in dataset.exclusions)}
+    elsewhere |= set(plan.data.missing) & set(map(unreduced, table.columns))
     for name in dict.fromkeys([*named, *(column.name for column in schema.columns)]):
         if name in table or name not in elsewhere:
             yield _exists(name, dataset)
@@ -92,7 +94,9 @@ def _id_checks(part_id: str, dataset: Dataset, table: pd.DataFrame) -> Iterator[
         places = listing((f"{name!r} ({where})" for name, where in repeats.items()), 4)
         return (
             f"Process rows repeat a part id in column {part_id!r}: {places}. To keep the oldest or the "
-            "newest row of each, set `duplicates: first` or `duplicates: last` under data or on the source."
+            "newest row of each, set `duplicates: first` or `duplicates: last` under data or on the source. "
+            "If they are events or readings, set `reduce` on the source; if they are different parts, add the column "
+            "that tells them apart to data.part_id."
         )
 
     yield Check(gxe.ExpectColumnValuesToBeUnique(column=part_id), explain)
@@ -102,7 +106,12 @@ def _id_checks(part_id: str, dataset: Dataset, table: pd.DataFrame) -> Iterator[
 
 def _trace_faults(dataset: Dataset) -> str:
     faults = listing((f"part {name!r}: {why}" for name, why in dataset.trace_problems.items()), 3)
-    return f"Some traces cannot be used: {faults}. Correct them, or choose data.traces.signals."
+    share = len(dataset.trace_problems) / len(dataset.parts)
+    return (
+        f"Some traces cannot be used: {faults}. Correct them, choose data.traces.signals, or raise "
+        f"data.traces.max_unusable above {share:.2g} to leave those parts out. Events that add up are no trace: list "
+        "them under data.sources, with `reduce: sum`."
+    )
 
 
 def _cells(name: str, dataset: Dataset, table: pd.DataFrame, mask: np.ndarray) -> str:

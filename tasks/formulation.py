@@ -42,7 +42,7 @@ def formulate(plan: Plan, ledger: Ledger | None = None) -> Formulation:
     dataset, recorded = load_dataset(plan), None
     announce(f"checking {len(dataset.parts):,} parts with {len(dataset.schema.inputs):,} inputs")
     validation = validate(dataset, plan)
-    if validation.passed and (lags := find_lags(dataset)):
+    if validation.passed and not dataset.schema.by_time and (lags := find_lags(dataset)):
         wanted = {name: sorted({*plan.data.lags.get(name, ()), *lags.get(name, ())}) for name in plan.data.lags | lags}
         keys = json.dumps(wanted, ensure_ascii=False)
         note = f"The inputs of earlier parts predict better in validation. Try data.lags: {keys}."

@@ -57,7 +57,7 @@ def test_a_mostly_empty_input_is_kept_unless_next_to_no_part_has_it(parts):
 def test_the_commented_defaults_are_the_real_ones(parts):
     plan, _ = init("a.csv", "--target", "y")
     before, defaults = Path("plan.yaml").read_text().split("# model:")
-    Path("plan.yaml").write_text(before + "model:" + re.sub("(?m)^# ", "", defaults))
+    Path("plan.yaml").write_text(before + "model:" + re.sub("(?m)^# (?!.*no default)", "", defaults))
     assert load_plan(Path("plan.yaml")) == plan
 
 
@@ -92,7 +92,7 @@ def test_refusals(parts):
     for arguments, message in [
         (["--target", "yy"], "no column 'yy' in a.csv. Did you mean 'y'"),
         (["--target", "y", "--lower-limit", 2, "--upper-limit", 1], "must be below"),
-        (["--target", "y", "--traces", "a.csv"], "go together"),
+        (["--target", "y", "--trace-time", "x"], "Give them with --traces"),
         (["--target", "y", "--name", "../x"], "cannot name a model"),
     ]:
         with pytest.raises(InputError, match=message):

@@ -31,7 +31,9 @@ def init(
     upper_limit: Annotated[list[float] | None, typer.Option(metavar="X", help=_EACH)] = None,
     unit: Annotated[list[str] | None, typer.Option("--unit", metavar="UNIT", help=_EACH)] = None,
     traces: Annotated[Path | None, typer.Option(help="Time series: a file, or a folder of one per part.")] = None,
-    trace_time: Annotated[str | None, typer.Option(metavar="COL", help="The time within a trace.")] = None,
+    trace_time: Annotated[
+        str | None, typer.Option(metavar="COL", help="The time within a trace; else its rows count.")
+    ] = None,
     read: ReadOption = None,
     force: Annotated[bool, typer.Option("--force", help="Replace an existing plan.")] = False,
 ) -> None:
@@ -45,8 +47,8 @@ def init(
 
     if output.exists() and not (force and output.suffix.lower() in (".yaml", ".yml")):
         raise InputError(f"{output} exists. Choose another name with -o; --force replaces a YAML file.")
-    if (traces is None) != (trace_time is None):
-        raise InputError("--traces and --trace-time go together: the file, and its column of time.")
+    if traces is None and trace_time is not None:
+        raise InputError("--trace-time names a column of the traces. Give them with --traces.")
     given: dict[str, Sequence[Any] | None] = {"unit": unit, "lower_limit": lower_limit, "upper_limit": upper_limit}
     with reading_options(read) as options:
         data = {
@@ -89,7 +91,7 @@ def _summary(draft: "Draft", output: Path) -> Iterator[str]:
     from gumflow.drafting.plan_text import input_names, left_out
 
     dataset, data, inputs = draft.dataset, draft.plan.data, input_names(draft)
-    named = f", named by {data.part_id!r}" if data.part_id else ""
+    named = f", named by {data.part_id!r}" if data.part_id else ", named by their time" * data.by_time
     yield f"Wrote {output}."
     yield f"  Parts: {len(dataset.parts):,}{named}"
     for column, values in dataset.measurands.items():

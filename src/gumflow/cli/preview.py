@@ -1,18 +1,20 @@
-"""`gumflow preview`: how a file is read."""
+"""`gumflow preview`: how a file is read, or what a plan makes of its files."""
 
 import json
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from gumflow.cli.console import AsJson, aligned, say
+from gumflow.cli.console import AsJson, aligned, say, say_json
 from gumflow.errors import InputError
 
 if TYPE_CHECKING:
     from gumflow.plan.data import FileOptions
+
+_COLUMNS_SHOWN = 7
 
 ReadOption = Annotated[
     list[str] | None,
@@ -23,22 +25,98 @@ ReadOption = Annotated[
 
 
 def preview(
-    file: Annotated[Path, typer.Argument(help="A table: text, Excel, Parquet, JSON Lines or Q-DAS.")],
+    file: Annotated[Path, typer.Argument(help="A table, in any format that gumflow reads; or a plan.")],
     read: ReadOption = None,
     as_json: AsJson = False,
+    output: Annotated[
+        Path | None, typer.Option("--output", "-o", help="Write the table: .csv, .parquet, .xlsx or .jsonl.")
+    ] = None,
 ) -> None:
-    """Show how a file is read: dialect, columns, types and rows."""
+    """Show how a file is read; or a plan's joined table, and what became of every row."""
+    if file.suffix.lower() not in (".yaml", ".yml"):
+        _preview_file(file, read, as_json, output)
+    elif read:
+        raise InputError("--read is for a data file. In a plan, set the key on the source.")
+    else:
+        _preview_plan(file, as_json, output)
+
+
+def _preview_plan(file: Path, as_json: bool, output: Path | None) -> None:
+    from gumflow.dataset.dataset import load_dataset
+    from gumflow.dataset.overview import joined_table, overview
+    from gumflow.files.writing import write_table
+    from gumflow.plan import load_plan
+
+    plan = load_plan(file)
+    _check_output(output, [section.path for section in [*plan.data.sources, plan.data.traces] if section])
+    dataset = load_dataset(plan)
+    table = joined_table(dataset, plan)
+    found = overview(dataset, plan, table)
+    if as_json:
+        say_json(found)
+    else:
+        say("\n".join(_plan_lines(found)))
+    if found["problems"]:
+        raise InputError("\n".join(found["problems"]))
+    if output:
+        write_table(table, output)
+
+
+def _check_output(output: Path | None, sources: Sequence[Path | None]) -> None:
+    from gumflow.files.writing import check_output
+
+    if output is not None:
+        check_output(output)
+        for source in (source.resolve() for source in sources if source):
+            if source in (output.resolve(), output.resolve().parent) or output.resolve().match(str(source)):
+                raise InputError(f"{output} would replace the data, or be read as a part of it. Choose another name.")
+
+
+def _plan_lines(found: dict[str, Any]) -> Iterator[str]:
+    columns = found["columns"]
+    yield f"{found['plan']}: {found['parts']:,} parts, {sum(c['role'] == 'input' for c in columns):,} inputs"
+    yield ""
+    rows = [["column", "role", "unit", "missing", "values"]]
+    yield from aligned(
+        rows + [[c["name"], c["role"], c["unit"] or "", f"{c['missing']:,}", _values(c)] for c in columns]
+    )
+    shown = list(range(len(columns)))
+    shown = shown if len(shown) <= _COLUMNS_SHOWN else [*shown[: _COLUMNS_SHOWN - 1], shown[-1]]
+    head = [[column["name"] for column in columns], *found["first_parts"]]
+    yield from ["", *aligned([[_cell(row[at]) for at in shown] for row in head]), "", "Rows:"]
+    for source in found["sources"]:
+        yield f"  {source['name']}: {source['used']:,} used, {source['how']}"
+        yield from (f"    {gone['count']:,} left out: {gone['reason']} ({gone['what']})" for gone in source["left_out"])
+    rows_gone, columns_gone = (
+        [gone for gone in found["left_out"] if gone["kind"] == kind] for kind in ("row", "column")
+    )
+    yield from (f"  Of those, {gone['count']:,} left out: {gone['reason']} ({gone['what']})" for gone in rows_gone)
+    if columns_gone:
+        yield from ["", "Columns left out:", *(f"  {gone['what']}: {gone['reason']}" for gone in columns_gone)]
+    if found["notes"]:
+        yield from ["", *found["notes"]]
+
+
+def _cell(cell: object) -> str:
+    return "" if cell is None else f"{cell:.7g}" if isinstance(cell, float) else str(cell)[:24]
+
+
+def _preview_file(file: Path, read: list[str] | None, as_json: bool, output: Path | None) -> None:
     from gumflow.files.overview import overview
     from gumflow.files.reader import read_source
     from gumflow.files.table import Request
+    from gumflow.files.writing import write_table
     from gumflow.plan.data import Source
 
+    _check_output(output, [file])
     with reading_options(read) as options:
         table = read_source(Source(path=file, **options.model_dump()), Request())
         found = overview(table)
         say(json.dumps(found, indent=2) if as_json else "\n".join(_lines(found)))
         if table.doubts:
             raise InputError("\n".join(table.doubts.values()))
+    if output:
+        write_table(table.frame, output)
 
 
 @contextmanager

@@ -7,17 +7,21 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gumflow.dataset.features import PART, TraceFeatures, feature_units, trace_features
+from gumflow.dataset.accounts import Account
+from gumflow.dataset.alignment import reach
+from gumflow.dataset.features import TraceFeatures
+from gumflow.dataset.ids import labels_of
 from gumflow.dataset.joining import Joined
 from gumflow.dataset.misleading import Suspicion, false_zeros
 from gumflow.dataset.pipeline import assemble, derive
 from gumflow.dataset.problems import Problems
-from gumflow.dataset.roles import Roles, assign_roles, is_measured, kind_of, uninformative
+from gumflow.dataset.roles import Roles, assign_roles, is_measured, kind_of
 from gumflow.dataset.rules import TRAINING
 from gumflow.dataset.schema import Dialect, Input, Lag, Schema, TraceSchema
+from gumflow.dataset.sharing import group_columns
 from gumflow.dataset.sources import read_sources
 from gumflow.dataset.timeline import as_numbers
-from gumflow.dataset.traces import read_traces, tidy, trace_schema
+from gumflow.dataset.traced import features_of, with_features, with_traces
 from gumflow.dataset.typed import Found
 from gumflow.errors import InputError, listing
 from gumflow.files.cells.labels import categories
@@ -57,6 +61,8 @@ class Dataset:
     """Part ids that a process source repeats, and where."""
     trace_problems: dict[str, str] = field(default_factory=dict)
     origins: dict[str, pd.DataFrame] = field(default_factory=dict)
+    accounts: list[Account] = field(default_factory=list)
+    """What became of the rows of each table."""
 
     def where(self, column: str, rows: Iterable[int]) -> str:
         """Name cells for a message: by file and line, or by part where those are not known."""
@@ -71,14 +77,16 @@ def load_dataset(plan: Plan) -> Dataset:
     extracts, keys, dialects = read_sources(plan.data, names)
     joined = assemble(extracts, keys, TRAINING)
     joined.table.require_certain(names)
-    joined, traces, trace_spec = _with_traces(joined, plan)
+    joined, traces, trace_spec = with_traces(joined, plan)
     table = joined.table
     measurands = {name: _numbers(table.frame, name) for name in names}
+    groups = [] if plan.data.group else group_columns(joined, is_measured(measurands, len(table.frame)))
     roles = assign_roles(joined, plan.data, measurands)
-    schema = _schema(joined, plan, roles, trace_spec, dialects)
+    schema = _schema(joined, plan, roles, trace_spec, dialects, groups)
+    schema = schema.model_copy(update={"reach": reach(extracts, keys)})
     table.require_certain(column.name for column in schema.columns)
-    features = _features(traces, schema)
-    schema, unused = _with_features(schema, features, table.frame, plan, is_measured(measurands, len(table.frame)))
+    features = features_of(traces, schema)
+    schema, unused = with_features(schema, features, table.frame, plan, is_measured(measurands, len(table.frame)))
     left_out = roles.left_out | {
         name: f"{suspicion.reason}; to use it, list it under data.keep"
         for name, suspicion in roles.suspects.items()
@@ -92,12 +100,13 @@ def load_dataset(plan: Plan) -> Dataset:
         limits={name: table.limits[name] for name in names if name in table.limits},
         suspects=roles.suspects,
         origins=joined.origins,
+        accounts=joined.accounts,
     )
 
 
 def dataset_from_snapshot(plan: Plan, parts: pd.DataFrame, traces: pd.DataFrame | None, schema: Schema) -> Dataset:
     """The dataset of an earlier run, without its source files."""
-    return _dataset(plan, parts, traces, schema, _features(traces, schema), Problems())
+    return _dataset(plan, parts, traces, schema, features_of(traces, schema), Problems())
 
 
 def _dataset(
@@ -111,7 +120,6 @@ def _dataset(
     # The schema was inferred from these very columns, so none has to be looked for.
     found: Found = {name: name for name in (schema.part_id, *(c.name for c in schema.columns)) if name in parts}
     ids, inputs = derive(parts, found, features, schema, TRAINING, problems)
-    group = plan.data.group
     return Dataset(
         parts=parts,
         traces=traces,
@@ -121,7 +129,7 @@ def _dataset(
         part_ids=ids.tolist(),
         measurands={measurand.column: _numbers(parts, measurand.column) for measurand in plan.measurands},
         units=schema.units,
-        groups=categories(parts[group]).fillna("").to_numpy(object) if group in parts else None,
+        groups=_groups(parts, plan.data.group, schema),
         sha256=content_hash(parts, traces),
         history=pd.DataFrame(
             {
@@ -135,37 +143,21 @@ def _dataset(
     )
 
 
+def _groups(parts: pd.DataFrame, named: str | None, schema: Schema) -> np.ndarray | None:
+    if named not in parts and not schema.groups:
+        return None
+    labels = categories(parts[named]) if named in parts else labels_of(parts, schema.groups)
+    return np.asarray(labels.fillna("").to_numpy(object))
+
+
 def _numbers(parts: pd.DataFrame, name: str) -> np.ndarray:
     return split_numbers(parts[name])[0] if name in parts else np.full(len(parts), np.nan)
 
 
-def _with_traces(joined: Joined, plan: Plan) -> tuple[Joined, pd.DataFrame | None, TraceSchema | None]:
-    """Read the traces, and leave out the parts that have none."""
-    options, table, part_id = plan.data.traces, joined.table, joined.keys.part_id
-    if options is not None and part_id is None:
-        raise InputError("Traces need data.part_id (--part-id), to tell which part a trace belongs to.")
-    if options is None or part_id is None or part_id not in table.frame:
-        return joined, None, None
-    ids = table.frame[part_id]
-    read = read_traces(options.path, options, part_id, options.signals or [], plan.data.missing)
-    traces = tidy(read, ids, options.signals) if len(read.frame) else read
-    traced = ids.isin(traces.frame[PART].unique()).to_numpy()
-    if not traced.any():
-        raise InputError(
-            f"No trace belongs to a part: the traces are of {listing(read.frame[PART].unique(), 3)}, and "
-            f"the parts are {listing(ids, 3)}. Under data.traces, set `part_id` to their id column, or "
-            r"`id_pattern` to find the id in the file names, as in '(\d+)$'."
-        )
-    table = table.without(~traced, "the part has no trace")
-    table = replace(table, records=table.records + traces.records, exclusions=table.exclusions + traces.exclusions)
-    note = f"{traces.name}: {traced.sum():,} of {len(ids):,} parts have a trace."
-    table = replace(table, notes=[*table.notes, *traces.notes, note])
-    measured = min(np.isfinite(_numbers(table.frame, m.column)).sum() for m in plan.measurands)
-    return (joined.take(np.flatnonzero(traced), table), traces.frame, trace_schema(traces, options, int(measured)))
-
-
-def _schema(joined: Joined, plan: Plan, roles: Roles, traces: TraceSchema | None, dialects: list[Dialect]) -> Schema:
-    table, data = joined.table, plan.data
+def _schema(
+    joined: Joined, plan: Plan, roles: Roles, traces: TraceSchema | None, dialects: list[Dialect], groups: list[str]
+) -> Schema:
+    table, data, keys = joined.table, plan.data, joined.keys
     columns = {column.name: column for column in roles.inputs}
     lags = [Lag(column=name, steps=n) for name in data.lags if name in table.frame for n in sorted({*data.lags[name]})]
     for name in (lag.column for lag in lags if lag.column not in columns):
@@ -188,35 +180,31 @@ def _schema(joined: Joined, plan: Plan, roles: Roles, traces: TraceSchema | None
         lags=lags,
         traces=traces,
         missing=data.missing,
-        dialects=dialects,
+        dialects=_kept(dialects, joined, list(columns)),
         units=units,
         lookalikes=[name for name in table.frame if name not in columns and fold(name) in folded],
         constants=roles.constants,
+        id_columns=list(keys.id_columns),
+        positions=dict(keys.positions),
+        by_time=keys.by_time,
+        every=keys.every,
+        groups=groups,
+        zeros=[name for name in columns if any(name in extract.zeros for extract in joined.extracts)],
     )
 
 
-def _features(traces: pd.DataFrame | None, schema: Schema) -> TraceFeatures | None:
-    return None if traces is None or schema.traces is None else trace_features(traces, schema.traces)
-
-
-def _with_features(
-    schema: Schema, features: TraceFeatures | None, parts: pd.DataFrame, plan: Plan, measured: np.ndarray
-) -> tuple[Schema, dict[str, str]]:
-    """Add the trace features to the inputs. Also returns those that are left out, with the reason."""
-    if schema.traces is None or features is None:
-        return schema, {}
-    values = features.values.reindex(parts[schema.part_id])
-    unused = {
-        name: reason
-        for name, column in values.items()
-        if (reason := "listed under data.ignore" if name in plan.data.ignore else uninformative(column, measured))
-    }
-    names = [name for name in values if name not in unused]
-    if taken := set(names) & {column.name for column in schema.columns}:
-        raise InputError(f"{listing(map(repr, taken))} is both a column and a trace feature. Rename the column.")
-    units = feature_units(schema.traces, names)
-    inputs = schema.inputs + [Input(name=name, kind="number", unit=units.get(name)) for name in names]
-    return schema.model_copy(update={"inputs": inputs}), unused
+def _kept(dialects: list[Dialect], joined: Joined, columns: list[str]) -> list[Dialect]:
+    """Those of the sources that measuring needs again. It has no measurands, so it cannot filter by them."""
+    kept = []
+    for number, dialect in enumerate(dialects):
+        extract = next(extract for extract in joined.extracts if number in extract.sources)
+        gives = [name for name in columns if name in extract.table.frame and name not in joined.keys.positions]
+        gives = gives if extract.is_process else [name for name in gives if name in extract.early]
+        where = {name: one for name, one in dialect.shape.where.items() if name not in joined.keys.measurands}
+        if extract.is_process or gives:
+            shape = dialect.shape.model_copy(update={"where": where})
+            kept.append(dialect.model_copy(update={"gives": gives, "shape": shape}))
+    return kept
 
 
 def _warnings(roles: Roles, measurands: dict[str, np.ndarray]) -> list[str]:

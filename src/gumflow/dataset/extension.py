@@ -23,11 +23,24 @@ def new_in_ledger(dataset: Dataset, values: pd.DataFrame, inputs: pd.DataFrame) 
     ids = pd.Index(dataset.part_ids if dataset.schema.part_id else [], dtype="str")
     if dataset.schema.part_id:
         wide = wide.mask(pd.DataFrame(dataset.measurands, ids).reindex(wide.index).notna())
+    if dataset.schema.by_time and TIME in inputs:
+        wide = wide.mask(_held_by_time(dataset, wide, inputs[TIME].reindex(wide.index).to_numpy(float)))
     # Inputs that were recorded for a model of other inputs are of no use.
     usable = inputs.index if set(columns) <= set(inputs.columns) else inputs.index[:0]
     wide = wide.reindex(ids.append(usable.astype("str")).unique()).dropna(how="all")
     own = inputs.reindex(index=wide.index, columns=[*columns, TIME, POSITION]).astype(dataset.inputs.dtypes)
     return pd.concat([own, wide], axis=1).rename_axis(index=PART, columns=None).reset_index().astype({PART: "str"})
+
+
+def _held_by_time(dataset: Dataset, wide: pd.DataFrame, times: np.ndarray) -> np.ndarray:
+    """Which values the sources hold too. The ledger has them under the time of a result shortly before their own."""
+    held, own = np.zeros(wide.shape, bool), dataset.history["time"].to_numpy()
+    low, high = np.searchsorted(own, times), np.searchsorted(own, times + dataset.schema.reach, "right")
+    for at, (name, values) in enumerate(dataset.measurands.items()):
+        held[:, at] = [
+            np.isclose(values[a:b], y, 1e-12, 0).any() for a, b, y in zip(low, high, wide[name], strict=True)
+        ]
+    return held
 
 
 def with_recorded(dataset: Dataset, recorded: pd.DataFrame | None) -> Dataset:

@@ -6,9 +6,13 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 import pandas as pd
 
-from gumflow.dataset.problems import Problems
+from gumflow.dataset.accounts import Account, account, without
+from gumflow.dataset.ids import respelled
+from gumflow.dataset.problems import FAULT, Problems
 from gumflow.dataset.rules import Extract, Keys, Rules
 from gumflow.errors import InputError, listing
+from gumflow.files.cells.labels import identifiers_of
+from gumflow.files.names import find_name
 from gumflow.files.table import Table
 
 
@@ -21,6 +25,9 @@ class Joined:
     measured_with: dict[str, str] = field(default_factory=dict)
     """Columns that come from a source of measurements, and its name."""
     problems: Problems = field(default_factory=Problems)
+    accounts: list[Account] = field(default_factory=list)
+    extracts: list[Extract] = field(default_factory=list)
+    """The tables that were joined, as their columns were at that time."""
 
     def take(self, rows: np.ndarray, table: Table | None = None) -> "Joined":
         shared = {id(origin): origin for origin in self.origins.values()}
@@ -34,43 +41,55 @@ def join(extracts: Sequence[Extract], keys: Keys, rules: Rules) -> Joined:
     tables, part_id = [extract.table for extract in extracts], keys.part_id
     if len(tables) > 1 and keys.inputs is not None:
         _require_joinable(tables, part_id, keys.inputs)
-    table = tables[0]
-    if part_id is None or part_id not in table.frame:
+    if part_id is None or part_id not in tables[0].frame:
         assert len(tables) == 1
-        return Joined(table, keys, dict.fromkeys(table.frame.columns, table.origin))
+        return _first(extracts[0], keys)
     ids, spellings = _parts_of([own.frame[part_id] for own in tables], rules)
-    rows = np.where(np.arange(len(ids)) < len(table.frame), np.arange(len(ids)), -1)
-    table = table.take(rows).with_column(part_id, ids)
-    joined = Joined(table, keys, dict.fromkeys(table.frame.columns, table.origin))
+    rows = np.where(np.arange(len(ids)) < len(tables[0].frame), np.arange(len(ids)), -1)
+    joined = _first(replace(extracts[0], table=tables[0].take(rows).with_column(part_id, ids)), keys)
     for number, (extract, spelled) in enumerate(zip(extracts, spellings, strict=True), 1):
         other = extract.table
         if number > 1:
-            rows = _rows_for(ids, spelled)
-            matched = other.take(rows) if rules.every_part else _matched(table, other, part_id, spelled)
-            joined = _beside(joined, replace(extract, table=matched), number)
-        if rules.every_part:
+            own, rows = other.with_column(part_id, spelled), rows_for(ids, spelled)
+            if not rules.every_part:
+                _refuse_lots_as_parts(tables[0], extract, part_id)
+                aside = "" if spelled.equals(other.frame[part_id]) else ", leading zeros aside"
+                own, rows = matched(tables[0], own, ids, spelled, "part", aside)
+                joined.accounts.append(account(own, f"joined on {part_id!r}"))
+            joined = beside(joined, replace(extract, table=own.take(rows)))
+        if rules.every_part and not (extract.zeros and extract.zeros >= (keys.inputs or set()) & set(other.frame)):
             joined.problems.flag(rows < 0, f"it is not in {other.name}")
         if (again := repeated(other, part_id)).any():
             joined.problems.flag(ids.isin(spelled[again]).to_numpy(), f"its id is repeated in {other.name}")
             joined.problems.repeated.append(other.take(np.flatnonzero(again)))
-    name = listing((own.name for own in tables), rules.names_shown) if rules.every_part else table.name
+    name = listing((own.name for own in tables), rules.names_shown) if rules.every_part else tables[0].name
     return replace(joined, table=replace(joined.table, name=name))
+
+
+def _first(extract: Extract, keys: Keys) -> Joined:
+    table = _flagged(extract.table, problems := Problems())
+    measured_with = _measured_with(extract, [name for name in table.frame if name not in keys.id_columns])
+    origins = dict.fromkeys(table.frame.columns, table.origin)
+    accounts = [account(table, "the parts")] if keys.inputs is None else []
+    return Joined(table, keys, origins, measured_with, problems, accounts, [extract])
+
+
+def _flagged(table: Table, problems: Problems) -> Table:
+    if FAULT not in table.frame:
+        return table
+    for row, fault in table.frame[FAULT].dropna().items():
+        problems.by_row.setdefault(row, fault)
+    return replace(table, frame=table.frame.drop(columns=FAULT))
+
+
+def _measured_with(extract: Extract, names: list[str]) -> dict[str, str]:
+    late = [name for name in names if name in extract.late or not (extract.is_process or name in extract.early)]
+    return dict.fromkeys(late, extract.table.name)
 
 
 def repeated(table: Table, part_id: str) -> np.ndarray:
     ids = table.frame[part_id]
     return np.asarray(ids.duplicated(keep=False) & ids.notna())
-
-
-def respelled(ids: pd.Series, known: pd.Series) -> pd.Series:
-    """Spell ids as `known` does, where one side has lost all leading zeros, as in a spreadsheet."""
-    ours, theirs = (pd.Series(side.dropna().unique(), dtype="str") for side in (ids, known))
-    bare_ours, bare_theirs = (side.str.replace(r"^0+(\d+)$", r"\1", regex=True) for side in (ours, theirs))
-    one_side_padded = bare_ours.equals(ours) != bare_theirs.equals(theirs)
-    if not (one_side_padded and bare_ours.is_unique and bare_theirs.is_unique):
-        return ids
-    spelling = bare_ours.map(pd.Series(theirs.array, bare_theirs)).fillna(ours)
-    return ids.map(pd.Series(spelling.array, ours)).astype("str")
 
 
 def _parts_of(written: list[pd.Series], rules: Rules) -> tuple[pd.Series, list[pd.Series]]:
@@ -83,47 +102,62 @@ def _parts_of(written: list[pd.Series], rules: Rules) -> tuple[pd.Series, list[p
     return ids, spellings
 
 
-def _rows_for(ids: pd.Series, other: pd.Series) -> np.ndarray:
+def rows_for(ids: pd.Series, other: pd.Series) -> np.ndarray:
     """For each id its position in `other`, or -1. An id that `other` repeats gives its first row."""
     firsts = np.flatnonzero(~other.duplicated() & other.notna())
     found = pd.Index(other.iloc[firsts]).get_indexer(ids)
     return np.asarray(np.append(firsts, -1)[found])
 
 
-def _matched(base: Table, other: Table, part_id: str, ids: pd.Series) -> Table:
-    """The rows of `other` for the parts of `base`, with a note on how many were found."""
-    written, known = other.frame[part_id], base.frame[part_id]
-    strangers = ~ids.isin(known).to_numpy()
-    other = other.with_column(part_id, ids).without(strangers, f"the part is not in {base.name}")
-    rows = _rows_for(known, other.frame[part_id])
-    found = int((rows >= 0).sum())
-    note = (
-        f"{other.name}: {found:,} of the {len(known):,} parts in {base.name} are matched"
-        + ("" if ids.equals(written) else ", leading zeros aside")
-        + (f"; {strangers.sum():,} of its rows match no part" if strangers.any() else "")
-        + (f" (ids are {listing(written[:3])} here and {listing(known[:3])} there)." if not found else ".")
-    )
-    return other.take(rows).noting(note)
+def matched(
+    base: Table, other: Table, known: pd.Series, own: pd.Series, what: str, aside: str = ""
+) -> tuple[Table, np.ndarray]:
+    """The rows of `other` that belong to a part, with a note on how many were found, and each part's row in them."""
+    strangers = ~own.isin(known.dropna()).to_numpy()
+    if strangers.all() and len(known):
+        raise InputError(
+            f"{other.name} matches no part: its {what} ids are {listing(own.dropna().unique()[:3]) or 'none'}, and "
+            f"those in {base.name} are {listing(known.dropna().unique()[:3]) or 'none'}. Check `part_id` on the "
+            "source; a table with a row per lot needs `join_on`, and process data without ids needs `window`."
+        )
+    rows = rows_for(known, own[~strangers])
+    note = f"{other.name}: {(rows >= 0).sum():,} of the {len(known):,} parts in {base.name} are matched{aside}"
+    note += "" if what == "part" else f" by {what!r}"
+    note += f"; {strangers.sum():,} of its rows match no part." if strangers.any() else "."
+    return without(other, strangers, f"the {what} is not in {base.name}").noting(note), rows
 
 
-def _beside(joined: Joined, extract: Extract, number: int) -> Joined:
-    """Add the new columns of the `number`th table, whose rows are those of `joined`."""
-    left, right, keys = joined.table, extract.table, joined.keys
+def _refuse_lots_as_parts(base: Table, extract: Extract, part_id: str) -> None:
+    """The lots 1 to 4 would be taken for the parts 1 to 4."""
+    if (name := find_name(extract.own_id, base.frame.columns)) in (None, part_id):
+        return
+    lots, own = identifiers_of(base.frame[name]).dropna(), extract.table.frame[part_id]
+    if 2 * lots.nunique() <= len(lots) and own.isin(lots).sum() >= max(own.isin(base.frame[part_id]).sum(), 1):
+        raise InputError(
+            f"{extract.table.name} matches no part: its {name!r} is no part id, but one that many parts in {base.name} "
+            f"share. On the source, write `join_on: {name}` in place of `part_id`."
+        )
+
+
+def beside(joined: Joined, extract: Extract) -> Joined:
+    """Add the new columns of a table whose rows are those of `joined`."""
+    left, right, keys = joined.table, _flagged(extract.table, joined.problems), joined.keys
+    number = len(joined.extracts) + 1
     measured_with = dict(joined.measured_with)
     for name in [name for name in right.frame if name in left.frame and _differ(left.frame[name], right.frame[name])]:
         if keys.inputs is None:
             if name in keys.measurands or (extract.is_process and name not in (keys.time, *keys.ignored)):
                 raise InputError(
                     f"{left.name} and {right.name} both have a column {name!r}, with different values. "
-                    "Rename one, or list it under data.ignore. To stack files, use one path with *."
+                    "Give one another name with `rename`, or list it under data.ignore. To stack files, use one path "
+                    "with *."
                 )
             right = right.renamed({name: f"{name} (source {number})"})
             measured_with[f"{name} (source {number})"] = right.name
         elif name in keys.inputs:
             raise InputError(f"{left.name} and {right.name} both have the input {name!r}, with different values.")
     new = [name for name in right.frame if name not in left.frame]
-    if not extract.is_process:
-        measured_with |= dict.fromkeys(new, right.name)
+    measured_with |= _measured_with(extract, new)
     table = replace(
         left,
         frame=pd.concat([left.frame, right.frame[new]], axis=1),
@@ -135,7 +169,8 @@ def _beside(joined: Joined, extract: Extract, number: int) -> Joined:
         notes=left.notes + right.notes,
     )
     origins = joined.origins | dict.fromkeys(new, right.origin)
-    return replace(joined, table=table, origins=origins, measured_with=measured_with)
+    extracts = [*joined.extracts, extract]
+    return replace(joined, table=table, origins=origins, measured_with=measured_with, extracts=extracts)
 
 
 def _differ(one: pd.Series, other: pd.Series) -> bool:

@@ -1,35 +1,101 @@
 """The one way from tables to parts.
 
-`sources` reads a plan's tables, and `dialects` later files; both name the ids and the time. `assemble` makes one
-table of them. Training infers a schema from that table, and `derive` gives the inputs that a schema asks for.
+`sources` reads a plan's tables, and `dialects` later files; both rename, filter, and name the ids and the time.
+`assemble` makes one table of them. Training infers a schema from that table, and `derive` gives the inputs that a
+schema asks for.
 """
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from gumflow.dataset.accounts import counted_out
+from gumflow.dataset.alignment import aligned, moments_of
 from gumflow.dataset.features import TraceFeatures
-from gumflow.dataset.ids import part_id_of, part_ids
-from gumflow.dataset.joining import Joined, join
+from gumflow.dataset.ids import identified, part_id_of, part_ids
+from gumflow.dataset.joining import Joined, beside, join
 from gumflow.dataset.lags import lagged
-from gumflow.dataset.problems import Problems
+from gumflow.dataset.problems import FAULT, Problems
 from gumflow.dataset.repeats import one_row_per_part
+from gumflow.dataset.reshaping import reshaped
 from gumflow.dataset.rules import Extract, Keys, Rules
 from gumflow.dataset.schema import Schema
-from gumflow.dataset.stacking import stacked
+from gumflow.dataset.sharing import is_shared, with_positions, with_shared
+from gumflow.dataset.stacking import gathered, stacked
 from gumflow.dataset.timeline import ordered
 from gumflow.dataset.traces import feature_inputs
 from gumflow.dataset.typed import Found, input_frame, typed_cells, typed_columns
+from gumflow.dataset.variables import unreduced, zeroed
+from gumflow.errors import InputError, listing
 from gumflow.files.table import Table
+from gumflow.plan.data import EVERY_COLUMN
 
 
 def assemble(extracts: Sequence[Extract], keys: Keys, rules: Rules) -> Joined:
-    extracts = stacked(extracts, keys, rules)
-    extracts = [one_row_per_part(extract, keys) for extract in extracts]
-    joined = join(extracts, keys, rules)
-    return ordered(joined, rules)
+    extracts = one_row_each(extracts, keys, rules)
+    extracts, keys = with_positions(extracts, keys)
+    timed = [extract for extract in extracts if extract.shape.window]
+    shared = [extract for extract in extracts if is_shared(extract, keys)]
+    own = [extract for extract in extracts if not (extract.shape.window or is_shared(extract, keys))]
+    if not own and not (keys.by_time and timed):
+        needed = listing(map(repr, keys.id_columns or [keys.part_id]))
+        raise InputError(f"None of {listing(one.table.name for one in extracts)} lists the parts, by {needed}.")
+    joined = join(own or [moments_of(timed[0], keys)], keys, rules)
+    joined = with_shared(joined, shared, rules)
+    joined = _with_windows(joined, timed, rules)
+    return ordered(_with_zeros(joined), rules)
+
+
+def one_row_each(extracts: Sequence[Extract], keys: Keys, rules: Rules) -> list[Extract]:
+    """Each table by itself, with a row for each part or lot. Those with a window wait for the times of the parts."""
+    extracts = identified(gathered(extracts, keys, rules), keys)
+    extracts = [_complete(reshaped(extract, keys)) for extract in extracts]
+    return [one_row_per_part(extract, keys) for extract in stacked(extracts, keys, rules)]
+
+
+def _with_windows(joined: Joined, extracts: Sequence[Extract], rules: Rules) -> Joined:
+    """Training leaves out a part whose window is cut short, or that has no process data at all."""
+    has_other_inputs = any(extract.is_process for extract in joined.extracts)
+    reasons, is_blank = np.full(len(joined.table.frame), "", object), np.full(len(joined.table.frame), bool(extracts))
+    for extract in extracts:
+        extract, account = aligned(extract, joined.table, joined.keys)
+        frame = extract.table.frame
+        faults, is_filled = frame[FAULT].fillna("").to_numpy(object), frame.drop(columns=FAULT).notna().any(axis=1)
+        reasons = np.where(is_filled & (faults != ""), faults, reasons)
+        is_blank &= ~is_filled.to_numpy()
+        joined = beside(replace(joined, accounts=[*joined.accounts, account]), _complete(extract, True))
+    if not has_other_inputs:
+        reasons[is_blank] = "no process data in its window"
+    if rules.every_part or not (reasons != "").any():
+        return joined
+    table = joined.table
+    for reason in sorted(set(reasons) - {""}):
+        table = counted_out(table, reasons == reason, reason)
+    return replace(joined, table=table).take(np.flatnonzero(reasons == ""))
+
+
+def _complete(extract: Extract, is_aligned: bool = False) -> Extract:
+    """A later long table may have no row of some name. Its column is then empty, or zero."""
+    table, shape = extract.table, extract.shape
+    if not shape.long or (shape.window and not is_aligned):
+        return extract
+    absent = [name for name in extract.expected if name not in table.frame]
+    for name in absent:
+        table = table.with_column(name, np.nan)
+    zeros = {name for name in absent if {EVERY_COLUMN, unreduced(name)} & set(shape.empty_as_zero)}
+    if absent := [name for name in absent if name not in zeros]:
+        table = table.noting(f"{table.name} has no value of {listing(map(repr, absent))}.")
+    return replace(extract, table=table, zeros=extract.zeros | zeros)
+
+
+def _with_zeros(joined: Joined) -> Joined:
+    table = joined.table
+    for name in {name for extract in joined.extracts for name in extract.zeros} - set(joined.keys.measurands):
+        table = table.with_column(name, zeroed(table.frame[name]))
+    return replace(joined, table=table)
 
 
 def derive(

@@ -6,6 +6,9 @@ import numpy as np
 
 from gumflow.files.table import Table
 
+FAULT = "(fault of the row)"
+"""A column by which a step tells the join why a row cannot be trusted."""
+
 
 @dataclass
 class Problems:

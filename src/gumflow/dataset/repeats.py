@@ -5,9 +5,13 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from gumflow.dataset.accounts import rows_behind, standing_for, without
+from gumflow.dataset.differences import counts_readings, refuse_to_merge
+from gumflow.dataset.ids import key_of, labels_of, named_by
 from gumflow.dataset.joining import repeated
 from gumflow.dataset.rules import Extract, Keys
 from gumflow.dataset.timeline import row_order
+from gumflow.files.cells.times import is_time
 from gumflow.files.names import match_names
 from gumflow.files.table import Table
 from gumflow.plan.data import Duplicates
@@ -16,15 +20,38 @@ from gumflow.plan.data import Duplicates
 def one_row_per_part(extract: Extract, keys: Keys) -> Extract:
     """Resolve repeated ids where the plan says how. The others stay, and the join reports them."""
     table, part_id = extract.table, keys.part_id
-    if part_id is None or part_id not in table.frame:
+    if not (key := key_of(extract, keys)):
         return extract
     held = list(match_names(keys.measurands, table.frame.columns).values())
     table.require_certain(held)
     if extract.duplicates:
-        table = _keep_one(table, part_id, keys.time, extract.duplicates)
-    elif not extract.is_process or (held and _only_readings_differ(table, part_id, keys.time, held)):
-        table = averaged(table, part_id, held)
+        table = _keep_one(table, key, keys.time, extract.duplicates)
+    elif part_id is not None and key == [part_id]:
+        # A few repeated process rows are a counter that began again. The checks name them.
+        if not extract.is_process or 2 * repeated(table, part_id).sum() > len(table.frame):
+            require_readings(table, key, held, keys)
+        if not extract.is_process or (held and _only_readings_differ(table, part_id, keys.time, held)):
+            table = averaged(table, part_id, held)
     return replace(extract, table=table)
+
+
+def require_readings(table: Table, key: list[str], measurands: list[str], keys: Keys) -> None:
+    """Refuse rows of one id that are the values of different things."""
+    if measurands and (groups := pd.factorize(labels_of(table.frame, key))[0]).max(initial=0) + 1 < len(groups):
+        for name in measurands:
+            refuse_to_merge(table, groups, table.frame[name], named_by(key, keys), [*key, *measurands])
+
+
+def are_numbered_readings(table: Table, key: list[str], keys: Keys) -> bool:
+    """Whether each part has several numbered rows, which differ in nothing that could be an input."""
+    groups = pd.factorize(labels_of(table.frame, key))[0]
+    if not len(groups) or groups.min() < 0 or np.median(np.bincount(groups)) < 2:
+        return False
+    varying = [name for name, cells in table.frame.items() if cells.groupby(groups).nunique().max() > 1]
+    counters = [name for name in varying if counts_readings(name, table.frame[name], groups)]
+    others = [name for name in varying if name not in [*counters, *keys.measurands, *keys.ignored]]
+    others = [name for name in others if not is_time(table.frame[name]) and name != keys.time]
+    return bool(counters) and not any(keys.chosen is None or name in keys.chosen for name in others)
 
 
 def _only_readings_differ(table: Table, part_id: str, time: str | None, measurands: list[str]) -> bool:
@@ -34,13 +61,13 @@ def _only_readings_differ(table: Table, part_id: str, time: str | None, measuran
     return bool(again[part_id].nunique() == distinct < len(again[process + measurands].drop_duplicates()))
 
 
-def _keep_one(table: Table, part_id: str, time: str | None, which: Duplicates) -> Table:
+def _keep_one(table: Table, key: list[str], time: str | None, which: Duplicates) -> Table:
     """Of the rows with the same id, keep the oldest or the newest."""
-    if not repeated(table, part_id).any():
+    if (ids := labels_of(table.frame, key)).dropna().is_unique:
         return table
-    ids = table.frame[part_id].iloc[row_order(table, time)]
+    ids = ids.iloc[row_order(table, time)]
     superseded = (ids.duplicated(keep=which) & ids.notna()).sort_index().to_numpy()
-    return table.without(superseded, f"the part id occurs again, and the plan keeps the {which} row")
+    return without(table, superseded, f"the part id occurs again, and the plan keeps the {which} row")
 
 
 def averaged(table: Table, part_id: str, measurands: list[str]) -> Table:
@@ -60,6 +87,7 @@ def averaged(table: Table, part_id: str, measurands: list[str]) -> Table:
                 text.groupby(table.frame[part_id], sort=False).first().reset_index(drop=True).fillna(frame[name])
             )
     first = table.take(np.flatnonzero(~table.frame[part_id].duplicated()))
+    first = standing_for(first, np.bincount(groups.ngroup(), rows_behind(table)))
     parts = table.frame[part_id][again].nunique()
     note = f"{table.name}: {again.sum():,} repeated readings of {parts:,} parts are averaged."
     return replace(first, frame=frame).noting(note)

@@ -10,6 +10,7 @@ import pandas as pd
 from gumflow.dataset.joining import Joined
 from gumflow.dataset.misleading import Suspicion, suspect_category, suspect_number
 from gumflow.dataset.schema import Input
+from gumflow.dataset.sharing import position_columns
 from gumflow.errors import InputError
 from gumflow.files.cells.labels import category
 from gumflow.files.cells.numbers import is_numeric, split_numbers
@@ -18,6 +19,7 @@ from gumflow.plan.data import Data
 
 IGNORED = "listed under data.ignore"
 _MOST_CODES = 20
+_MOST_POSITIONS = 256
 
 
 @dataclass(frozen=True)
@@ -37,9 +39,13 @@ def assign_roles(joined: Joined, data: Data, measurands: Mapping[str, np.ndarray
         if name in measurands:
             raise InputError(f"{name!r} is a measurand. It is not known for a new part, so it cannot be an input.")
     measured = is_measured(measurands, len(table.frame))
-    doubtful = []
+    doubtful, positions = [], position_columns(joined.keys)
+    linking = {*joined.keys.id_columns, *joined.keys.links} - {*positions, *chosen, *data.categorical}
     for name, column in table.frame.items():
         if name in measurands or name in (joined.keys.part_id, joined.keys.time, joined.keys.clock):
+            continue
+        if name in linking and name not in data.ignore:
+            roles.left_out[name] = "names the parts or their groups"
             continue
         if reason := _ruled_out(name, column, data, chosen, measured):
             roles.left_out[name] = reason
@@ -47,8 +53,11 @@ def assign_roles(joined: Joined, data: Data, measurands: Mapping[str, np.ndarray
                 cell = column[measured if column[measured].count() else slice(None)].dropna().iloc[0]
                 roles.constants[name] = float(cell) if column.dtype == float else str(category(cell))
             continue
-        candidate = Input(name=name, kind=kind_of(column, name in data.categorical), unit=table.units.get(name))
-        if name not in chosen and (suspicion := _suspicion(candidate, joined, data, measurands)):
+        candidate = Input(
+            name=name, kind=kind_of(column, name in [*data.categorical, *positions]), unit=table.units.get(name)
+        )
+        is_position = name in positions and column.nunique() <= min(_MOST_POSITIONS, len(column) / 2)
+        if name not in chosen and not is_position and (suspicion := _suspicion(candidate, joined, data, measurands)):
             roles.suspects[name] = suspicion
             if suspicion.certain:
                 doubtful.append(candidate)

@@ -1,10 +1,11 @@
 """What the pipeline is given, and all that it does differently for training and for measuring."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 
 from gumflow.files.table import Table
 from gumflow.plan.data import Duplicates
+from gumflow.plan.shapes import PLAIN, Shape
 
 
 @dataclass(frozen=True)
@@ -36,6 +37,20 @@ class Keys:
     """None before there is a schema, when any column of the process may become an input."""
     certain: Sequence[str] = ()
     """Columns that stacked files must write in one form."""
+    id_columns: Sequence[str] = ()
+    positions: Mapping[str, list[str]] = field(default_factory=dict)
+    by_time: bool = False
+    every: str | None = None
+    """These four are as in the schema."""
+    links: Sequence[str] = ()
+    """The columns that some source is joined on."""
+    shared: Sequence[Sequence[str]] = ()
+    """The columns of each join so far that gave one row to many parts."""
+    chosen: Sequence[str] | None = None
+    """The only inputs, where the plan lists them."""
+    named: Sequence[str] = ()
+    """The plan's or the schema's spelling of the columns that a long table will give."""
+    missing: Mapping[str, Sequence[str]] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -45,3 +60,16 @@ class Extract:
     table: Table
     duplicates: Duplicates | None = None
     is_process: bool = True
+    shape: Shape = PLAIN
+    sources: tuple[int, ...] = ()
+    """The positions, in the plan or among the schema's dialects, of the sources behind it."""
+    own_id: str | None = None
+    """What the file called the part id."""
+    expected: Sequence[str] = ()
+    """The inputs that such a table gave in training."""
+    early: frozenset[str] = frozenset()
+    """First readings, which are inputs although the last one is the measurand."""
+    late: frozenset[str] = frozenset()
+    """Other figures of a measurand's readings, which are not known for a new part."""
+    zeros: frozenset[str] = frozenset()
+    """The columns that are zero for a part without a row."""

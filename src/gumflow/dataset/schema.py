@@ -7,6 +7,7 @@ import pandas as pd
 from pydantic import BaseModel, ConfigDict
 
 from gumflow.plan.data import Duplicates, Feature, FileOptions, TraceOptions
+from gumflow.plan.shapes import PLAIN, Shape
 
 
 class _Frozen(BaseModel):
@@ -46,6 +47,11 @@ class Dialect(_Frozen):
     settled: FileOptions
     part_id: str | None = None
     duplicates: Duplicates | None = None
+    shape: Shape = PLAIN
+    file: str = ""
+    """The name or pattern in the plan, which tells later files apart if their columns do not."""
+    gives: list[str] = []
+    """The model's columns that came from this source."""
 
 
 class Schema(_Frozen):
@@ -65,6 +71,24 @@ class Schema(_Frozen):
     """Other columns of the training data, such as `t311` beside the input `T311`."""
     constants: dict[str, float | str] = {}
     """Settings that never changed in training. They are no inputs, but another value is unknown ground."""
+    id_columns: list[str] = []
+    """The columns that make up `part_id`, if it has several."""
+    positions: dict[str, list[str]] = {}
+    """The parts that each process row stands for, such as the cavities of a shot, by the columns that name them."""
+    by_time: bool = False
+    """Whether a part is a moment of a continuous process, with its time as its id."""
+    every: str | None = None
+    reach: float = 0
+    """By time, how many seconds after a result a physical value still belongs to it."""
+    groups: list[str] = []
+    """The columns whose parts share a row of process data, and so a fold, if the plan names no group."""
+    zeros: list[str] = []
+    """Columns in which an empty cell is zero."""
+
+    @cached_property
+    def is_shaped(self) -> bool:
+        """Whether the process data came in another form than a row per part."""
+        return bool(self.id_columns) or any(dialect.shape != PLAIN for dialect in self.dialects)
 
     @cached_property
     def input_index(self) -> pd.Index:

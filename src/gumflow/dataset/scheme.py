@@ -24,12 +24,16 @@ def choose_scheme(dataset: Dataset, plan: Plan) -> Scheme:
         return Scheme("forward", f"the parts have a time, {dataset.schema.time!r}")
     for name, values in dataset.measurands.items():
         measured = values[np.isfinite(values)]
+        if dataset.schema.groups and dataset.groups is not None:  # The parts of a group are alike anyway.
+            measured = pd.Series(measured).groupby(dataset.groups[np.isfinite(values)], sort=False).mean().to_numpy()
         likeness = neighbour_correlation(measured)
         # Three standard errors of a correlation between independent rows.
         if likeness > max(0.3, 3 / np.sqrt(max(len(measured), 1))):
             return Scheme("forward", f"neighbouring rows are alike in {name!r} (correlation {likeness:.2f})")
     if plan.data.group is not None:
         return Scheme("grouped", f"the parts come in groups, {plan.data.group!r}")
+    if dataset.schema.groups:
+        return Scheme("grouped", f"the parts of a {dataset.schema.groups[0]!r} share their process data")
     return Scheme("random", "there is no time column, and neighbouring rows are not alike")
 
 

@@ -5,13 +5,17 @@ from dataclasses import dataclass, replace
 
 import pandas as pd
 
-from gumflow.dataset.ids import with_id
+from gumflow.dataset.accounts import without
+from gumflow.dataset.filtering import filtered, renamed, request_for, require_columns
+from gumflow.dataset.ids import MOMENT, SEPARATOR, key_of, with_id
+from gumflow.dataset.repeats import are_numbered_readings, require_readings
 from gumflow.dataset.rules import TRAINING, Extract, Keys
 from gumflow.dataset.schema import Dialect
 from gumflow.dataset.stacking import alike, stacked
 from gumflow.dataset.timeline import date_and_clock, with_time
+from gumflow.dataset.variables import names_in, unreduced
 from gumflow.errors import InputError, listing, suggest
-from gumflow.files.names import find_name
+from gumflow.files.names import find_name, match_names
 from gumflow.files.reader import read_source
 from gumflow.files.table import Request, Table
 from gumflow.plan.data import EVERY_COLUMN, Data, Source
@@ -23,9 +27,11 @@ class _Read:
     table: Table
     is_process: bool = True
 
-    def extract(self, data: Data) -> Extract:
-        duplicates = self.source.duplicates or (data.duplicates if self.is_process else None)
-        return Extract(self.table, duplicates, self.is_process)
+    def extract(self, data: Data, number: int = 0) -> Extract:
+        source = self.source
+        takes_default = self.is_process and not (source.window or source.reduce)
+        duplicates = source.duplicates or (data.duplicates if takes_default else None)
+        return Extract(self.table, duplicates, self.is_process, source.shape(), (number,), source.part_id)
 
 
 def named_columns(data: Data, measurands: Sequence[str]) -> list[str]:
@@ -35,24 +41,43 @@ def named_columns(data: Data, measurands: Sequence[str]) -> list[str]:
     return [name for name in dict.fromkeys(names) if name not in (None, EVERY_COLUMN) and name is not None]
 
 
+def keys_of(data: Data, measurands: Sequence[str]) -> Keys:
+    """As far as the plan itself says."""
+    id_columns = data.part_id if isinstance(data.part_id, list) else []
+    part_id = SEPARATOR.join(data.part_id) if isinstance(data.part_id, list) else data.part_id
+    return Keys(
+        part_id=MOMENT if data.by_time else part_id or next((s.part_id for s in data.sources if s.part_id), None),
+        time=data.time,
+        clock=data.clock,
+        measurands=measurands,
+        ignored=data.ignore,
+        id_columns=id_columns,
+        by_time=data.by_time,
+        every=data.every,
+        links=list(dict.fromkeys(name for source in data.sources for name in source.join_on)),
+        chosen=data.inputs and [*data.inputs, *data.keep],
+        named=named_columns(data, measurands),
+        missing=data.missing,
+    )
+
+
 def read_sources(data: Data, measurands: Sequence[str]) -> tuple[list[Extract], Keys, list[Dialect]]:
-    """The sources, those of the process first, and the dialects of these. Columns are spelled as in the plan."""
-    keys = Keys(measurands=measurands, ignored=data.ignore)
-    reads = _read_all(data, measurands, data.part_id)
-    part_id = data.part_id or next((source.part_id for source in data.sources if source.part_id), None)
-    if part_id is None and len(stacked([read.extract(data) for read in reads], keys, TRAINING)) > 1:
-        part_id = shared_id([read.table for read in reads])
-        reads = _read_all(data, measurands, part_id)
-        reads[0] = replace(reads[0], table=reads[0].table.noting(f"The sources are joined on {part_id!r}."))
-    reads = [replace(read, table=_with_id(read, part_id, len(reads) > 1)) for read in reads]
-    reads = _with_roles(reads, measurands)
-    dialects = [_dialect(read, data) for read in reads if read.is_process]
-    time, clock = data.time, data.clock
-    if time is not None:
-        holder = next((read for read in reads if time in read.table.frame), reads[0])
-        time, clock = date_and_clock(holder.table, time, clock)
-        reads = [_timed(read, time, clock) if time in read.table.frame else read for read in reads]
-    return [read.extract(data) for read in reads], replace(keys, part_id=part_id, time=time, clock=clock), dialects
+    """The sources, those of the process first, and their dialects. Columns are spelled as in the plan."""
+    keys = keys_of(data, measurands)
+    reads = _read_all(data, keys)
+    by_id = [read for read in reads if not (read.source.join_on or read.source.window)]
+    if keys.part_id is None and len(stacked([read.extract(data) for read in by_id], keys, TRAINING)) > 1:
+        keys = replace(keys, part_id=shared_id([read.table for read in by_id]))
+        reads = _read_all(data, keys)
+        reads[0] = replace(reads[0], table=reads[0].table.noting(f"The sources are joined on {keys.part_id!r}."))
+    reads = _with_roles([replace(read, table=_with_id(read, keys, len(reads) > 1)) for read in reads], keys)
+    if keys.time is not None:
+        holder = next((read for read in reads if keys.time in read.table.frame), reads[0])
+        time, clock = date_and_clock(holder.table, keys.time, keys.clock)
+        keys = replace(keys, time=time, clock=clock)
+        reads = [_timed(read, time, clock, keys) for read in reads]
+    reads = [_with_readings(read, data, keys) for read in reads]
+    return [read.extract(data, at) for at, read in enumerate(reads)], keys, [_dialect(read, data) for read in reads]
 
 
 def shared_id(tables: Sequence[Table]) -> str:
@@ -64,7 +89,8 @@ def shared_id(tables: Sequence[Table]) -> str:
         raise InputError(
             f"{listing(table.name for table in tables)} have different columns, so they are joined on a part "
             f"id. They share {listing(map(repr, shared)) or 'no column'}. Name the id with data.part_id "
-            "(--part-id), and with `part_id` on a source that calls it something else."
+            "(--part-id), and with `part_id` on a source that calls it something else. Process data that has "
+            "times and no ids needs a `window`."
         )
     return str(usable[0])
 
@@ -75,23 +101,31 @@ def can_identify(column: pd.Series) -> bool:
     return bool(whole and filled.nunique() > 0.9 * len(column))
 
 
-def _read_all(data: Data, measurands: Sequence[str], part_id: str | None) -> list[_Read]:
+def _read_all(data: Data, keys: Keys) -> list[_Read]:
     categories = [*data.categorical, *filter(None, [data.group])]
     request = Request(
         categories=[name for name in categories if name in data.categorical or name not in data.keep],
-        numbers=[*measurands, *data.ranges],
+        numbers=[*keys.measurands, *data.ranges],
         missing=data.missing,
     )
-    tables = [
-        read_source(source, replace(request, ids=list(filter(None, [source.part_id or part_id]))))
-        for source in data.sources
-    ]
+    tables = []
+    for source in data.sources:
+        ids = [] if keys.by_time else list(keys.id_columns or filter(None, [source.part_id or keys.part_id]))
+        ids = list(dict.fromkeys([*source.join_on, *ids, *keys.links]))
+        table = read_source(source, request_for(replace(request, ids=ids), source))
+        if source.sheet and sum(other.path == source.path for other in data.sources) > 1:
+            table = replace(table, name=f"{table.name} ({source.sheet})")
+        require_columns(table, source.rename, "rename")
+        table = renamed(table, source).spelled_as([*keys.id_columns, *keys.links])
+        require_columns(table, source.where, "where")
+        require_columns(table, source.join_on, "join_on")
+        require_columns(table, source.long.columns if source.long else [], "long")
+        tables.append(filtered(table, source))
     # A name that one source has exactly does not also take over its lookalike in another.
-    names = named_columns(data, measurands)
     tables = [
         table.spelled_as(
             name
-            for name in names
+            for name in keys.named
             if name in table.frame or not any(name in other.frame and not alike(table, other) for other in tables)
         )
         for table in tables
@@ -99,34 +133,47 @@ def _read_all(data: Data, measurands: Sequence[str], part_id: str | None) -> lis
     return [_Read(source, table) for source, table in zip(data.sources, tables, strict=True)]
 
 
-def _with_id(read: _Read, part_id: str | None, required: bool) -> Table:
-    table, wanted = read.table, read.source.part_id or part_id
-    if part_id is None or wanted is None:
+def _with_id(read: _Read, keys: Keys, required: bool) -> Table:
+    table, part_id, wanted = read.table, keys.part_id, read.source.part_id or keys.part_id
+    if part_id is None or wanted is None or read.source.window or read.source.join_on:
         return table
+    if keys.by_time or keys.id_columns:
+        if keys.id_columns and not (required and set(keys.id_columns) & set(table.frame)):
+            require_columns(table, keys.id_columns, "part_id")
+        return table.renamed({part_id: f"{part_id} ({table.name})"})
     found = find_name(wanted, table.frame.columns)
     if found is None and required:
         raise InputError(
             f"{table.name} has no column {wanted!r} to join on.{suggest(wanted, table.frame.columns)} Its "
-            f"columns are {listing(map(repr, table.frame.columns))}. Set `part_id` on the source."
+            f"columns are {listing(map(repr, table.frame.columns))}. Set `part_id` on the source; or `join_on` for "
+            "a table with a row per lot, or `window` for one with times and no ids."
         )
     if found is None:
         return table
     table = with_id(table, found, part_id)
-    return table.without(table.frame[part_id].isna().to_numpy(), f"no part id in {found!r}")
+    return without(table, table.frame[part_id].isna().to_numpy(), f"no part id in {found!r}")
 
 
-def _with_roles(reads: list[_Read], measurands: Sequence[str]) -> list[_Read]:
+def _with_roles(reads: list[_Read], keys: Keys) -> list[_Read]:
     """Process sources first. A source holds measurements if it has a measurand and another has none."""
-    plain = [read.table for read in reads if not set(measurands) & set(read.table.frame)]
+
+    def has_measurand(read: _Read) -> bool:
+        wanted = [*keys.measurands, *(map(unreduced, keys.measurands) if read.source.reduce else ())]
+        if read.source.long and not read.source.window:
+            return bool(match_names(wanted, names_in(read.table, read.source)))
+        return not read.source.window and bool(set(wanted) & set(read.table.frame))
+
+    plain = [read.table for read in reads if not (has_measurand(read) or read.source.join_on)]
 
     def is_process(read: _Read) -> bool:
         table = read.table
         if read.source.role is not None:
             return read.source.role == "process"
-        if not plain or not set(measurands) & set(table.frame):
+        if not plain or not has_measurand(read):
             return True
         leads = alike(table, reads[0].table) and table.dialect["format"] != "qdas"
-        return leads and all(table.frame.shape[1] - len(measurands) > other.frame.shape[1] for other in plain)
+        leads = leads and not (keys.by_time or read.source.long)
+        return leads and all(table.frame.shape[1] - len(keys.measurands) > other.frame.shape[1] for other in plain)
 
     reads = [replace(read, is_process=is_process(read)) for read in reads]
     if not any(read.is_process for read in reads):
@@ -134,15 +181,45 @@ def _with_roles(reads: list[_Read], measurands: Sequence[str]) -> list[_Read]:
     return sorted(reads, key=lambda read: not read.is_process)
 
 
+def _with_readings(read: _Read, data: Data, keys: Keys) -> _Read:
+    """Numbered readings that repeat their part's process data need no key: they are averaged."""
+    source, key = read.source, key_of(Extract(read.table, shape=read.source), keys)
+    held = [name for name in keys.measurands if name in read.table.frame]
+    if not (read.is_process and key and held) or source.long or source.reduce or source.duplicates or source.join_on:
+        return read
+    if not are_numbered_readings(read.table, key, keys):
+        return read
+    require_readings(read.table, key, held, keys)
+    table = read.table.noting(f"{read.table.name}: the numbered readings of each part are averaged.")
+    return replace(read, table=table, source=source.model_copy(update={"reduce": {name: ["mean"] for name in held}}))
+
+
 def _dialect(read: _Read, data: Data) -> Dialect:
-    declared = read.source.file_options()
+    source, declared = read.source, read.source.file_options()
     found = {key: read.table.dialect.get(key) for key in ("encoding", "delimiter", "decimal", "day_first")}
     settled = declared.model_copy(update={k: v for k, v in found.items() if getattr(declared, k) is None})
-    duplicates = read.source.duplicates or data.duplicates
-    return Dialect(declared=declared, settled=settled, part_id=read.source.part_id, duplicates=duplicates)
+    return Dialect(
+        declared=declared,
+        settled=settled,
+        part_id=source.part_id,
+        duplicates=read.extract(data).duplicates,
+        shape=source.shape(),
+        file=source.path.name if source.path else "",
+    )
 
 
-def _timed(read: _Read, time: str, clock: str | None) -> _Read:
-    if not read.is_process and (time in read.table.doubts or read.table.frame[time].dtype == "str"):
-        return replace(read, table=read.table.renamed({time: f"{time} ({read.table.name})"}))
-    return replace(read, table=with_time(read.table, time, clock, read.source.timezone))
+def _timed(read: _Read, time: str, clock: str | None, keys: Keys) -> _Read:
+    table = read.table
+    is_needed = bool(read.source.window) or (keys.by_time and not read.source.join_on)
+    if time not in table.frame:
+        if is_needed:
+            raise InputError(
+                f"{table.name} has no column {time!r}, by which it is aligned.{suggest(time, table.frame.columns)} "
+                f"If its time has another name, set `rename: {{NAME: {time}}}` on the source."
+            )
+        return read
+    if not (is_needed or read.is_process) and (time in table.doubts or table.frame[time].dtype == "str"):
+        return replace(read, table=table.renamed({time: f"{time} ({table.name})"}))
+    if is_needed and clock not in table.frame:
+        clock = date_and_clock(table, time)[1]
+    return replace(read, table=with_time(table, time, clock, read.source.timezone))

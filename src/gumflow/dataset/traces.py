@@ -1,7 +1,7 @@
 """Read traces, in long form or as one file per part, into one tidy table, and give each part its features."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, get_args
@@ -11,8 +11,9 @@ import pandas as pd
 import pyarrow as pa
 
 from gumflow.dataset.features import PART, PHASE, TIME, TraceFeatures, trace_features
-from gumflow.dataset.joining import respelled
+from gumflow.dataset.ids import SEPARATOR, labels_of, respelled
 from gumflow.dataset.problems import Problems
+from gumflow.dataset.rules import Keys
 from gumflow.dataset.schema import Schema, TraceSchema
 from gumflow.errors import InputError, listing, suggest
 from gumflow.files.cells import times
@@ -25,13 +26,13 @@ from gumflow.files.table import Exclusion, Request, Table
 from gumflow.plan.data import Feature, TraceOptions
 
 _PARTS_PER_SIGNAL = 27  # Three for each of the nine features.
+_SIGNAL_NAME = re.compile("signal|sensor|channel|tag|variable|parameter|name", re.IGNORECASE)
 
 
-def read_traces(
-    path: Path, options: TraceOptions, part_id: str, signals: Sequence[str], missing: Mapping[str, Sequence[str]]
-) -> Table:
+def read_traces(path: Path, options: TraceOptions, keys: Keys, signals: Sequence[str]) -> Table:
     """All rows of the trace files, with the columns PART, TIME and, if the plan names one, PHASE."""
-    id_names = [options.part_id or part_id]
+    id_columns, missing = list(keys.id_columns) or [str(keys.part_id)], keys.missing
+    id_names = [options.part_id] if options.part_id else id_columns
     request = Request(
         options.file_options(), id_names, list(filter(None, [options.phase])), signals, missing, is_trace=True
     )
@@ -40,23 +41,33 @@ def read_traces(
         table = read_file(file, request)
         check_limit(path.name, "trace rows", rows := rows + len(table.frame))
         if find_name(id_names[0], table.frame.columns) is None and options.part_id is None:
-            table = table.with_column(part_id, _id_in_name(file, options.id_pattern))
-        tables.append(named(table, options, part_id))
+            table = table.with_column(SEPARATOR.join(id_columns), _id_in_name(file, options.id_pattern))
+        tables.append(named(table, options, id_columns))
     return stack(tables, path.name)
 
 
-def named(table: Table, options: TraceOptions, part_id: str) -> Table:
+def named(table: Table, options: TraceOptions, id_columns: Sequence[str]) -> Table:
     """Give the id, time and phase their fixed names. Times become seconds, unless they are numbers."""
-    wanted = {PART: options.part_id or part_id, TIME: options.time, PHASE: options.phase}
+    part_id = options.part_id or SEPARATOR.join(id_columns)
+    if (
+        part_id not in table.frame
+        and len(pieces := match_names(id_columns, table.frame.columns)) == len(id_columns) > 1
+    ):
+        ids = pd.DataFrame({name: identifiers_of(table.frame[found]) for name, found in pieces.items()})
+        table = replace(table, frame=table.frame.drop(columns=list(pieces.values())))
+        table = table.with_column(part_id, labels_of(ids, id_columns))
+    wanted = {PART: part_id, TIME: options.time, PHASE: options.phase}
     found = match_names(filter(None, wanted.values()), table.frame.columns)
     for name in filter(None, wanted.values()):
         if name not in found:
             raise InputError(f"{table.name} has no column {name!r} for the traces.{suggest(name, table.frame)}")
-    table.require_certain([found[options.time]])
+    table.require_certain([found[options.time]] if options.time else [])
     table = table.renamed({found[name]: fixed for fixed, name in wanted.items() if name})
     table = table.with_column(PART, identifiers_of(table.frame[PART]))
     if options.phase:
         table = table.with_column(PHASE, categories(table.frame[PHASE]))
+    if options.time is None:
+        return table.with_column(TIME, _sample_numbers(table))
     return table.with_column(TIME, _seconds(table))
 
 
@@ -137,6 +148,14 @@ def _id_in_name(file: Path, pattern: str | None) -> str:
     return found[1]
 
 
+def _sample_numbers(table: Table) -> np.ndarray:
+    """Without a time, the samples of a part are evenly spaced, in the order of the rows."""
+    others = [name for name in table.frame if name not in (PART, PHASE)]
+    names = [name for name in others if not is_numeric(table.frame[name]) and _SIGNAL_NAME.search(name)]
+    by = [PART, *names] if len(others) == 2 else [PART]
+    return np.asarray(table.frame.groupby(by, sort=False, dropna=False).cumcount(), float)
+
+
 def _seconds(table: Table) -> np.ndarray:
     column = table.frame[TIME]
     if column.dtype.kind in "mM":
@@ -162,8 +181,7 @@ def _one_column_per_signal(table: Table) -> Table:
     if len(others) != 2 or len(names) != 1:
         return table
     label, (value,) = names[0], set(others) - set(names)
-    is_signal_name = re.search("signal|sensor|channel|tag|variable|parameter|name", label, re.IGNORECASE)
-    if not (is_signal_name or table.frame.duplicated([PART, TIME]).mean() > 0.4):
+    if not (_SIGNAL_NAME.search(label) or table.frame.duplicated([PART, TIME]).mean() > 0.4):
         return table
     table.require_certain([value])
     signals = table.frame[label].dropna().unique()

@@ -69,6 +69,8 @@ def typed_column(cells: pd.Series, column: Input, schema: Schema, rules: Rules, 
             problems.by_row.setdefault(row, f"{column.name} is {cell[:40]!r}, not a number")
     if numbers:
         values = np.where(np.isin(values, numbers), np.nan, values)
+    if column.name in schema.zeros:
+        values = np.where(np.isnan(values), 0.0, values)
     if (infinite := np.isinf(values)).any():
         problems.flag(infinite, f"{column.name} is infinite")
         values = values if rules.cells_as_read else np.where(infinite, np.nan, values)

@@ -8,26 +8,31 @@ import numpy as np
 import pandas as pd
 
 from gumflow.dataset.dataset import Dataset, load_dataset
-from gumflow.dataset.joining import respelled
+from gumflow.dataset.differences import words
+from gumflow.dataset.ids import respelled
 from gumflow.dataset.lag_search import find_lags
-from gumflow.dataset.misleading import false_zeros, looks_like_id_name
+from gumflow.dataset.misleading import false_zeros
 from gumflow.dataset.scheme import Scheme, choose_scheme
-from gumflow.dataset.sources import can_identify
 from gumflow.dataset.timeline import date_and_clock, date_columns, lacks_times
+from gumflow.dataset.variables import unreduced
 from gumflow.drafting.bounds import propose_bounds
+from gumflow.drafting.shapes import find_shapes
+from gumflow.drafting.sheets import sketches_of
+from gumflow.drafting.sketch import Sketch
 from gumflow.drafting.sparse import sparse_inputs
 from gumflow.errors import InputError, listing, suggest
 from gumflow.files.cells.labels import identifiers_of
 from gumflow.files.cells.numbers import split_numbers
 from gumflow.files.cells.times import is_clock, is_time
-from gumflow.files.names import find_name, fold, match_names
-from gumflow.files.reader import files_of, read_file, read_source
+from gumflow.files.names import find_name, match_names
+from gumflow.files.reader import files_of, read_file
 from gumflow.files.table import Request, Table
 from gumflow.plan import Plan
-from gumflow.plan.data import Data, Source
+from gumflow.plan.data import Data
 from gumflow.plan.plan import span
 
 _TRAILING_NUMBER = r"(\d+)$"
+_TIME = words("t|time|zeit|timestamp|seconds|sec|ms")
 
 
 @dataclass(frozen=True)
@@ -40,24 +45,37 @@ class Draft:
     """By column under `data.ignore`, the reason."""
     questions: list[str] = field(default_factory=list)
     """What the user has to look at."""
+    reasons: list[dict[str, str]] = field(default_factory=list)
+    """For each source, why its keys have their values."""
 
 
 def draft_plan(wish: Plan) -> Draft:
     """Complete a plan that has only what the user said."""
     targets = [measurand.column for measurand in wish.measurands]
-    request = Request(ids=list(filter(None, [wish.data.part_id])))
-    tables = [read_source(source, request) for source in wish.data.sources]
-    spelled = _spellings(tables, [*targets, *wish.data.ignore, *filter(None, [wish.data.part_id, wish.data.time])])
+    given = wish.data.part_id
+    assert not isinstance(given, list)
+    request = Request(ids=list(filter(None, [given])))
+    sketches, unused = sketches_of(wish.data.sources, request, targets)
+    spelled = _spellings(sketches, [*targets, *wish.data.ignore, *filter(None, [given, wish.data.time])])
     wish = wish.model_copy(
         update={"measurands": [m.model_copy(update={"column": spelled[m.column]}) for m in wish.measurands]}
     )
     targets = [spelled[name] for name in targets]
     remarks: dict[str, str] = {}
     ignored = {spelled[name]: "as asked" for name in wish.data.ignore}
-    part_id = spelled[wish.data.part_id] if wish.data.part_id else _find_id(tables, [*targets, *ignored])
-    data = wish.data.model_copy(update={"part_id": part_id, "ignore": list(ignored)})
-    data = data.model_copy(update={"sources": _with_own_ids(data.sources, tables, part_id, targets)})
-    data = _with_trace_ids(_with_time(data, tables, targets, spelled, remarks), tables)
+    for sketch in (sketch for sketch in sketches if wish.data.time and sketch.column(wish.data.time) is not None):
+        sketch.time = find_name(wish.data.time, sketch.frame.columns)
+    shapes = find_shapes(sketches, targets, list(ignored), given and spelled[given])
+    ignored, remarks["part_id"] = shapes.ignored | ignored, shapes.reason
+    part_id = shapes.part_id if len(shapes.part_id) > 1 else next(iter(shapes.part_id), None)
+    keys = {"part_id": part_id, "ignore": list(ignored), "every": shapes.every}
+    data = wish.data.model_copy(update=keys | {"sources": [sketch.source for sketch in sketches]})
+    tables = [sketch.table for sketch in sketches if not sketch.source.join_on]
+    if shapes.time:
+        data = data.model_copy(update={"time": shapes.time})
+    else:
+        data = _with_time(data, _with_times_of_parts(sketches, targets), targets, spelled, remarks)
+    data = _with_trace_ids(data, tables)
     dataset = load_dataset(wish.model_copy(update={"data": data}))
     zeros = {name: count for name, values in dataset.measurands.items() if (count := false_zeros(values))}
     if zeros:
@@ -68,9 +86,12 @@ def draft_plan(wish: Plan) -> Draft:
         "'not measured'; if they are real, take it out of data.missing."
         for name, count in zeros.items()
     ]
-    ignored |= {name: found.reason for name, found in dataset.suspects.items() if found.certain}
-    too_empty, max_missing = sparse_inputs(dataset, data.max_missing)
-    ignored |= too_empty
+    questions = [*shapes.questions, *unused, *questions]
+    # To ignore the laboratory's `temp` would also take away the process's `temp (mean)`.
+    signals = {unreduced(column.name) for column in dataset.schema.columns}
+    ignored |= {name: one.reason for name, one in dataset.suspects.items() if one.certain and name not in signals}
+    too_empty, max_missing, about_gaps = sparse_inputs(dataset, data.max_missing)
+    ignored, questions = ignored | too_empty, questions + about_gaps
     data = data.model_copy(update={"max_missing": max_missing})
     measurands = []
     for measurand in wish.measurands:
@@ -84,9 +105,13 @@ def draft_plan(wish: Plan) -> Draft:
                 f"{' and '.join(bounds)} out."
             )
         measurands.append(found | bounds)
-    data = data.model_copy(update={"ignore": list(ignored), "part_id": dataset.schema.part_id})
+    data = data.model_copy(
+        update={"ignore": list(ignored), "part_id": None if data.by_time else part_id or dataset.schema.part_id}
+    )
     plan = Plan.model_validate({"name": wish.name, "data": data, "measurands": measurands})
-    if lags := {name: steps for name, steps in find_lags(dataset).items() if name not in ignored}:
+    if lags := {
+        name: steps for name, steps in ({} if data.by_time else find_lags(dataset)).items() if name not in ignored
+    }:
         data = data.model_copy(update={"lags": lags})
         remarks["validation"] = "the measurands follow the inputs of earlier parts"
         questions.append(
@@ -96,7 +121,14 @@ def draft_plan(wish: Plan) -> Draft:
     scheme = Scheme("forward", remarks["validation"]) if lags else choose_scheme(dataset, plan)
     remarks["validation"] = scheme.reason
     plan = plan.model_copy(update={"data": data.model_copy(update={"validation": scheme.kind})})
-    return Draft(plan, dataset, remarks, ignored, questions + _questions(dataset, ignored))
+    reasons = [sketch.reasons for sketch in sketches]
+    return Draft(plan, dataset, remarks, ignored, questions + _questions(dataset, ignored), reasons)
+
+
+def _with_times_of_parts(sketches: Sequence[Sketch], targets: Sequence[str]) -> list[Table]:
+    """The tables in which to look for the time of a part. That of a lot's certificate is none."""
+    own = [sketch for sketch in sketches if not sketch.source.join_on]
+    return [sketch.table for sketch in sorted(own, key=lambda sketch: bool(match_names(targets, sketch.names)))]
 
 
 def _bounds(measurand: dict[str, Any], dataset: Dataset) -> dict[str, float]:
@@ -106,61 +138,17 @@ def _bounds(measurand: dict[str, Any], dataset: Dataset) -> dict[str, float]:
     return {key: at for key, at in bounds.items() if (at < upper if key == "lower_bound" else at > lower)}
 
 
-def _spellings(tables: Sequence[Table], names: Sequence[str]) -> dict[str, str]:
-    columns = list(dict.fromkeys(column for table in tables for column in table.frame))
+def _spellings(sketches: Sequence[Sketch], names: Sequence[str]) -> dict[str, str]:
+    tables = [sketch.table for sketch in sketches]
+    columns = list(dict.fromkeys(column for sketch in sketches for column in sketch.names))
     found = {name: find_name(name, columns) for name in names}
     for name in names:
         if found[name] is None:
             hint = suggest(name, columns) or f" There are {listing(map(repr, columns), 30)}."
-            raise InputError(f"There is no column {name!r} in {listing(table.name for table in tables)}.{hint}")
+            raise InputError(
+                f"There is no column {name!r} in {listing(dict.fromkeys(table.name for table in tables))}.{hint}"
+            )
     return {name: column for name, column in found.items() if column is not None}
-
-
-def _find_id(tables: Sequence[Table], taken: Sequence[str]) -> str | None:
-    """A column that all but surely names the parts. One that every file has goes first."""
-    candidates: list[tuple[bool, bool, int, str]] = []
-    for table in tables:
-        for name, column in table.frame.items():
-            if name in taken or name in table.doubts or is_time(column) or not can_identify(column):
-                continue
-            is_shared = len(tables) > 1 and all(find_name(name, other.frame.columns) for other in tables)
-            is_named = looks_like_id_name(name) or fold(name) in ("part", "partid", "cycle", "shot")
-            is_word = column.dtype == "str" and column.is_unique and not column.str.contains(r"[\s.]").any()
-            if is_named or is_word or (is_shared and len({table.frame.shape[1] for table in tables}) > 1):
-                candidates.append((not is_shared, not is_named, len(candidates), name))
-    return min(candidates)[-1] if candidates else None
-
-
-def _with_own_ids(
-    sources: Sequence[Source], tables: Sequence[Table], part_id: str | None, targets: Sequence[str]
-) -> list[Source]:
-    """Where a file calls the id something else, find the column by its values."""
-    holders = [(table, found) for table in tables if (found := find_name(part_id, table.frame.columns))]
-    if not holders:
-        return list(sources)
-    known = identifiers_of(holders[0][0].frame[holders[0][1]])
-
-    def holds_ids(column: pd.Series) -> bool:
-        if not can_identify(column):
-            return False
-        shared = respelled(identifiers_of(column), known).isin(known).sum()
-        return bool(2 * shared > min(len(known), len(column)))
-
-    updated = []
-    for source, table in zip(sources, tables, strict=True):
-        if not find_name(part_id, table.frame.columns):
-            names = [name for name, column in table.frame.items() if name not in targets and holds_ids(column)]
-            if len(names) != 1:
-                found = f"{listing(map(repr, names))} all fit" if names else "none holds the same ids"
-                raise InputError(
-                    f"{table.name} has no column {part_id!r} to join on, and of its columns {found}. "
-                    "Name the id with --part-id, or rename the column."
-                )
-            # A Q-DAS file's id takes whatever name the plan gives it.
-            if not (table.dialect.get("id_field") and names == ["part_id"]):
-                source = source.model_copy(update={"part_id": names[0]})
-        updated.append(source)
-    return updated
 
 
 def _with_time(
@@ -169,10 +157,8 @@ def _with_time(
     """The time that the user named, or else the first date of the process data."""
     process = [table for table in tables if not match_names(targets, table.frame.columns)] or tables
     if data.time is not None:
-        table, time = (
-            next(table for table in [*process, *tables] if spelled[data.time] in table.frame),
-            spelled[data.time],
-        )
+        time = spelled[data.time]
+        table = next((table for table in [*process, *tables] if time in table.frame), tables[0])
     elif dates := [name for name in date_columns(process[0]) if name not in data.ignore]:
         table, time = process[0], dates[0]
         if time in table.doubts:
@@ -190,9 +176,11 @@ def _with_time(
 def _with_trace_ids(data: Data, tables: Sequence[Table]) -> Data:
     """For files named like cycle_00042.txt, find the id in the name."""
     traces = data.traces
-    if traces is None or data.part_id is None:
+    if traces is None or not isinstance(data.part_id, str):
         return data
     files = files_of(traces.path)
+    if traces.time is None:
+        _refuse_unnamed_time(read_file(files[0], Request(traces.file_options(), is_trace=True)))
     stems = pd.Series([file.stem for file in files], dtype="str")
     known = next(identifiers_of(table.frame[data.part_id]) for table in tables if data.part_id in table.frame)
     if respelled(stems, known).isin(known).any() or len(files) == 1:
@@ -200,6 +188,13 @@ def _with_trace_ids(data: Data, tables: Sequence[Table]) -> Data:
     if find_name(data.part_id, read_file(files[0], Request(traces.file_options())).frame.columns):
         return data
     return data.model_copy(update={"traces": traces.model_copy(update={"id_pattern": _TRAILING_NUMBER})})
+
+
+def _refuse_unnamed_time(table: Table) -> None:
+    """It would be taken for a signal, and uneven samples for even ones."""
+    for name, column in table.frame.items():
+        if is_time(column) or _TIME.search(name):
+            raise InputError(f"{table.name} seems to have its time in {name!r}. Name it with --trace-time.")
 
 
 def _questions(dataset: Dataset, ignored: dict[str, str]) -> list[str]:

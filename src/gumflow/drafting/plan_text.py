@@ -12,7 +12,7 @@ from pydantic import BaseModel
 
 from gumflow.drafting.draft import Draft
 from gumflow.plan import Measurand
-from gumflow.plan.data import Data, Source, Traces
+from gumflow.plan.data import EVERY_COLUMN, Data, Source, Traces
 
 _WIDTH = 108
 
@@ -48,12 +48,17 @@ def plan_text(draft: Draft, folder: Path) -> str:
 def _data(draft: Draft, folder: Path) -> Iterator[str]:
     data = draft.plan.data
     yield "  sources:"
-    for source in data.sources:
-        yield from _file(source, folder, "    - ", "      ")
-    if data.part_id is None:
+    for source, reasons in zip(data.sources, draft.reasons, strict=True):
+        yield from _file(source, folder, "    - ", "      ", reasons)
+        if source.window:
+            yield '      # dead_time: 30min  # the window ends so much earlier; by signal: {SIGNAL: 2h, "*": 30min}'
+    if data.by_time:
+        yield "  # There is no part id: a result is named by its time."
+        yield _entry("  every" if data.every else "  # every", data.every or "1h", "a result so often, and not per row")
+    elif data.part_id is None:
         yield "  # part_id: COLUMN  # none was found, so parts are named by their row number"
     else:
-        yield _entry("  part_id", data.part_id)
+        yield _entry("  part_id", data.part_id, draft.remarks["part_id"])
     if draft.dataset.repeats:
         yield "  # duplicates: last  # first | last: keep the oldest or the newest row of an id"
     if data.time is None:
@@ -64,7 +69,7 @@ def _data(draft: Draft, folder: Path) -> Iterator[str]:
         yield _entry("  clock", data.clock)
     if data.traces is not None:
         yield "  traces:"
-        yield from _file(data.traces, folder, "    ", "    ")
+        yield from _file(data.traces, folder, "    ", "    ", {})
     yield "  # forward | grouped (with group: COLUMN) | random"
     yield _entry("  validation", data.validation, draft.remarks["validation"])
     if data.lags:
@@ -97,14 +102,24 @@ def left_out(draft: Draft) -> dict[str, list[str]]:
     return columns
 
 
-def _file(section: Source | Traces, folder: Path, first: str, indent: str) -> Iterator[str]:
+def _file(section: Source | Traces, folder: Path, first: str, indent: str, reasons: dict[str, str]) -> Iterator[str]:
     assert section.path is not None
     path, folder = section.path.parent.resolve() / section.path.name, folder.resolve()
     # Files that share no more than the root with the plan will not move with it.
     is_near = path.parts[:2] == folder.parts[:2]
     yield _entry(f"{first}path", Path(os.path.relpath(path, folder) if is_near else path).as_posix())
     for key, value in section.model_dump(exclude_defaults=True, exclude={"path"}).items():
-        yield _entry(indent + key, value)
+        if isinstance(value, dict) and list(value) == [EVERY_COLUMN]:
+            value = value[EVERY_COLUMN]
+        if not isinstance(value, dict):
+            yield _entry(indent + key, _single(value), reasons.get(key, ""))
+            continue
+        yield f"{indent}{key}:" + (f"  # {_one_line(reasons[key])}" if reasons.get(key) else "")
+        yield from (_entry(f"{indent}  {_scalar(name)}", _single(own)) for name, own in value.items())
+
+
+def _single(value: object) -> object:
+    return value[0] if isinstance(value, list) and len(value) == 1 else value
 
 
 def _measurand(measurand: Measurand) -> Iterator[str]:
@@ -130,6 +145,8 @@ def _entry(key: str, value: object, remark: str = "") -> str:
 
 
 def _scalar(value: object) -> str:
+    if isinstance(value, list):
+        return f"[{', '.join(map(_scalar, value))}]"
     plain = not isinstance(value, str) or re.fullmatch(r"[\w./][\w./() -]*", value)
     text = yaml.safe_dump([value], default_style=None if plain else '"', allow_unicode=True, width=10**9)
     return text.removeprefix("- ").rstrip("\n")

@@ -1,6 +1,6 @@
 """A loaded model, as Python programs use it."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
@@ -13,7 +13,7 @@ from gumflow.audit.bundle import unpacked
 from gumflow.audit.ledger import Ledger
 from gumflow.audit.recording import settle_dead_runs
 from gumflow.audit.store import explained, open_ledger, open_store
-from gumflow.dataset.parts import Parts, parts_from_dict, parts_from_frame
+from gumflow.dataset.parts import Parts, parts_from_dict, parts_from_frame, parts_from_frames
 from gumflow.errors import CheckFailedError, InputError
 from gumflow.instrument.tables import Results
 from gumflow.line import states
@@ -108,12 +108,16 @@ class Model:
         return f"<gumflow model {self._instrument.label}>"
 
     def measure(
-        self, parts: pd.DataFrame | Mapping[str, Any], *, traces: pd.DataFrame | None = None, record: bool = False
+        self,
+        parts: pd.DataFrame | Mapping[str, Any] | Sequence[pd.DataFrame],
+        *,
+        traces: pd.DataFrame | None = None,
+        record: bool = False,
     ) -> pd.DataFrame:
         """The result table: one row per part and measurand, in the order of the parts.
 
-        `parts` is a table of process data, or a dict for one part. With `record`, inputs and results
-        go into the ledger before they are returned.
+        `parts` is a table of process data, or a dict for one part, or a list of tables to be joined. With `record`,
+        inputs and results go into the ledger before they are returned.
         """
         read = self._parts(parts, traces)
         if record:
@@ -121,7 +125,9 @@ class Model:
         now = self._loaded.standing()
         return self._instrument.measure(read, now.states, now.measured)
 
-    def cdf(self, parts: pd.DataFrame | Mapping[str, Any], *, traces: pd.DataFrame | None = None) -> pd.DataFrame:
+    def cdf(
+        self, parts: pd.DataFrame | Mapping[str, Any] | Sequence[pd.DataFrame], *, traces: pd.DataFrame | None = None
+    ) -> pd.DataFrame:
         """Each part's distribution function, as columns part_id, measurand, probability and value."""
         now = self._loaded.standing()
         return self._instrument.cdf(self._parts(parts, traces), now.states, now.measured)
@@ -131,4 +137,6 @@ class Model:
             return parts_from_frame(parts, self._instrument.schema, traces)
         if isinstance(parts, Mapping | pd.Series):
             return parts_from_dict(dict(parts), self._instrument.schema, traces)
+        if isinstance(parts, list | tuple) and parts and all(isinstance(table, pd.DataFrame) for table in parts):
+            return parts_from_frames(parts, self._instrument.schema, traces)
         raise InputError(f"Give the parts as a DataFrame, or one part as a dict, not as {type(parts).__name__}.")

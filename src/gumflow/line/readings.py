@@ -20,6 +20,7 @@ from gumflow.instrument.inputs import Inputs
 from gumflow.instrument.instrument import Instrument
 from gumflow.line import states
 from gumflow.line.model import Loaded
+from gumflow.line.moments import at_results
 from gumflow.monitoring.feedback import State, fresh_states
 from gumflow.monitoring.readings import ALL, Event, Reading, Step
 from gumflow.plan import load_plan
@@ -61,7 +62,6 @@ def record_file(model: str, file: Path, part_id: str | None, options: FileOption
     loaded = Loaded(model)
     with loaded.files(snapshot.PLAN) as folder:
         plan = load_plan(folder / snapshot.PLAN)
-    usual = [loaded.instrument.schema.part_id, *(source.part_id for source in plan.data.sources), "part_id"]
     units = {
         channel.measurand.column: channel.measurand.unit
         for channel in loaded.instrument.channels
@@ -69,7 +69,7 @@ def record_file(model: str, file: Path, part_id: str | None, options: FileOption
     }
     return record(
         loaded,
-        read_physical_values(file, plan, units, [part_id] if part_id else list(filter(None, usual)), options),
+        read_physical_values(file, plan, loaded.instrument.schema, units, part_id, options),
         sampled,
     )
 
@@ -79,9 +79,11 @@ def record(loaded: Loaded, values: pd.DataFrame, sampled: bool = False) -> Recor
 
     `sampled` parts were chosen without regard to their results or their quality, and so judge the model.
     """
-    instrument, ids = loaded.instrument, values.part_id.unique().tolist()
+    instrument = loaded.instrument
     named = instrument.schema.part_id is not None
     with loaded.ledger.writing() as pages:
+        values = at_results(pages, instrument, values) if instrument.schema.by_time else values
+        ids = values.part_id.unique().tolist()
         before = pairs(pages, instrument.name, ids, named)
         known = {(pair.part_id, pair.measurand): pair for pair in before}
         earlier = np.array(

@@ -6,11 +6,10 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, field_validator, model_validator
 
-from gumflow.plan.section import PlanPath, Section
-
-
-def _listed(given: Any) -> Any:
-    return [given] if isinstance(given, str | int | float) else given
+from gumflow.plan.section import EVERY_COLUMN as EVERY_COLUMN
+from gumflow.plan.section import PlanPath, Section, listed
+from gumflow.plan.section import Words as Words
+from gumflow.plan.shapes import Interval, Shape
 
 
 def _one_group(pattern: str) -> str:
@@ -23,12 +22,9 @@ def _one_group(pattern: str) -> str:
     return pattern
 
 
-Words = Annotated[list[str], BeforeValidator(_listed)]
-Steps = Annotated[list[Annotated[int, Field(ge=1, le=1000)]], BeforeValidator(_listed)]
+Steps = Annotated[list[Annotated[int, Field(ge=1, le=1000)]], BeforeValidator(listed)]
 Duplicates = Literal["first", "last"]
 Feature = Literal["mean", "sd", "min", "max", "integral", "slope"]
-
-EVERY_COLUMN = "*"
 
 
 class FileOptions(Section):
@@ -82,7 +78,7 @@ class FileOptions(Section):
         return FileOptions(**{key: getattr(self, key) for key in FileOptions.model_fields})
 
 
-class Source(FileOptions):
+class Source(Shape, FileOptions):
     path: PlanPath | None = None
     sql: str | None = None
     url_env: str | None = None
@@ -98,13 +94,17 @@ class Source(FileOptions):
             raise ValueError("sql and url_env go together: url_env names the variable that holds the URL.")
         if self.url_env is not None and not self.url_env.isidentifier():
             raise ValueError("url_env is the name of an environment variable, not the URL itself.")
+        if self.window and (self.part_id or self.duplicates or self.role == "measurements"):
+            raise ValueError("a source with window is process data without ids: it takes no part_id or duplicates.")
+        if self.join_on and self.part_id:
+            raise ValueError("join_on takes the place of part_id. If the column has another name here, use rename.")
         return self
 
 
 class TraceOptions(FileOptions):
     """How traces are read and reduced. A model keeps these, so they hold no path."""
 
-    time: str
+    time: str | None = None
     part_id: str | None = None
     id_pattern: Annotated[str, AfterValidator(_one_group)] | None = None
     signals: Words | None = None
@@ -115,6 +115,7 @@ class TraceOptions(FileOptions):
 
 class Traces(TraceOptions):
     path: PlanPath
+    max_unusable: float = Field(0.05, ge=0, lt=1, description="The share of parts that may be left out for their trace")
 
 
 class Range(Section):
@@ -130,9 +131,10 @@ class Range(Section):
 
 class Data(Section):
     sources: list[Source] = Field(min_length=1)
-    part_id: str | None = None
+    part_id: str | list[str] | None = None
     time: str | None = None
     clock: str | None = None
+    every: Interval | None = None
     validation: Literal["auto", "forward", "grouped", "random"] = "auto"
     group: str | None = None
     duplicates: Duplicates | None = None
@@ -152,9 +154,37 @@ class Data(Section):
     def _a_list_is_for_every_column(cls, given: Any) -> Any:
         return given if isinstance(given, dict) else {EVERY_COLUMN: given}
 
+    @field_validator("part_id")
+    @classmethod
+    def _one_column_or_several(cls, given: str | list[str] | None) -> str | list[str] | None:
+        if isinstance(given, list) and (not given or len(set(given)) < len(given)):
+            raise ValueError("list each column of the id once.")
+        return given[0] if isinstance(given, list) and len(given) == 1 else given
+
+    @property
+    def by_time(self) -> bool:
+        """Whether a part is a moment of a continuous process, and is named by it."""
+        has_ids = self.part_id or any(source.part_id for source in self.sources)
+        return not has_ids and any(source.window for source in self.sources)
+
+    @model_validator(mode="after")
+    def _shapes_fit(self) -> Self:
+        if self.time is None and any(source.window for source in self.sources):
+            raise ValueError("a source with window needs data.time, the column of time in it and in the parts.")
+        if all(source.window or source.join_on for source in self.sources):
+            raise ValueError("one source must list the parts or samples, and so have neither window nor join_on.")
+        if self.every and not self.by_time:
+            raise ValueError("every is for data without part ids, in which a source has a window.")
+        if self.lags and self.by_time:
+            raise ValueError("lags count parts, and this data has none. Use dead_time on the source with the window.")
+        if isinstance(self.part_id, list) and any(source.part_id for source in self.sources):
+            raise ValueError("with an id of several columns, a source that calls one something else needs rename.")
+        return self
+
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        if self.validation == "grouped" and self.group is None:
+        shares_rows = isinstance(self.part_id, list) or any(source.join_on for source in self.sources)
+        if self.validation == "grouped" and self.group is None and not shares_rows:
             raise ValueError("validation 'grouped' needs data.group, the column that names a part's lot.")
         if self.clock is not None and self.time is None:
             raise ValueError("clock needs data.time, the column with the date.")

@@ -3,9 +3,11 @@
 from pathlib import Path
 from typing import Annotated, Any
 
-from pydantic import AfterValidator, BaseModel, ConfigDict, ValidationInfo, model_validator
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, ValidationInfo, model_validator
 
 from gumflow.errors import suggest
+
+EVERY_COLUMN = "*"
 
 
 class Section(BaseModel):
@@ -22,6 +24,13 @@ class Section(BaseModel):
                     hint = suggest(str(key), cls.model_fields) or f" Known: {', '.join(cls.model_fields)}."
                     raise ValueError(f"unknown key {key!r}.{hint}")
         return given
+
+
+def listed(given: Any) -> Any:
+    return [given] if isinstance(given, str | int | float) else given
+
+
+Words = Annotated[list[str], BeforeValidator(listed)]
 
 
 def _beside_the_plan(path: Path, info: ValidationInfo) -> Path:

@@ -17,7 +17,7 @@ import pandas as pd
 
 from gumflow.audit import runs
 from gumflow.audit.store import explained, open_store
-from gumflow.dataset.parts import Parts, parts_from_dict, parts_from_frame, read_parts
+from gumflow.dataset.parts import Parts, parts_from_dict, parts_from_frame, parts_from_frames, read_parts
 from gumflow.dataset.schema import Schema
 from gumflow.errors import GumflowError, InputError
 from gumflow.line.model import Loaded
@@ -27,6 +27,7 @@ MAX_BYTES = 10_000_000
 MAX_PARTS = 50_000
 _FORMATS = ("dataframe_records", "dataframe_split", "instances", "inputs")
 _RECHECK_SECONDS = 2
+_MOST_TABLES = 20
 
 
 class _RefusalError(Exception):
@@ -153,6 +154,11 @@ def _from_json(body: bytes, schema: Schema) -> Parts:
     records = _records(given[0], document[given[0]])
     _limit(len(records))
     traces = pd.DataFrame(_records("traces", document["traces"])) if "traces" in document else None
+    if "tables" in document:
+        if not isinstance(document["tables"], list) or len(document["tables"]) > _MOST_TABLES:
+            raise InputError(f"The field tables must be a list of at most {_MOST_TABLES} further tables.")
+        more = [pd.DataFrame(_records("tables", table)) for table in document["tables"]]
+        return parts_from_frames([pd.DataFrame(records), *more], schema, traces)
     if len(records) == 1:
         return parts_from_dict(records[0], schema, traces)
     return parts_from_frame(pd.DataFrame(records), schema, traces)

@@ -1,0 +1,145 @@
+"""Tell repeated readings of one thing from the values of different things, which must never be averaged."""
+
+import re
+from collections.abc import Collection, Iterator
+
+import numpy as np
+import pandas as pd
+
+from gumflow.errors import InputError, listing
+from gumflow.files.cells.labels import identifiers_of
+from gumflow.files.cells.numbers import is_numeric, split_numbers
+from gumflow.files.cells.times import is_time
+from gumflow.files.table import Table
+
+
+def words(pattern: str) -> re.Pattern[str]:
+    """Finds one of these as a whole word of a column's name, also in `CavityNo` or `cav_2`."""
+    return re.compile(rf"(?:^|[\W_\d]|(?<=[a-z])(?=[A-Z]))(?i:{pattern})(?i:id|no|nr|num|number|nummer)?(?![a-z])")
+
+
+POSITION = words("cavity|cav|nest|formnest|kavit(?:ä|ae?)t|empreinte|cavidad|impression|spindle|spindel|lane|strand")
+QUANTITY = words(
+    "characteristic|char|feature|dimension|merkmals?|pr(?:ü|ue)fmerkmal|analyte|parameter|param|property|tag|signal"
+    "|sensor|channel|variable|(?:tag|var|feature|signal)name|field|metric|item|dataitem"
+)
+READING = words(
+    "reading|repeat|repetition|rep|replicate|replica|trial|measurement|meas|determination|messung|mess|wiederholung|wdh"
+)
+_COUNTER = words("n|no|nr|num|number|i|idx|index|seq|sequence|sample|run|test|attempt|try|pass|scan|#|column")
+_ABOUT_THE_READING = words(
+    "operator|appraiser|inspector|user|pr(?:ü|ue)fer|bediener|gauge|gage|dev|deviation|abweichung|time|zeit|seconds"
+)
+_VERDICT = (
+    r"(?i)n?\.?[io]\.?[ko]\.?|ng|pass(?:ed)?|fail(?:ed)?|good|bad|gut|schlecht|in|out|accept(?:ed)?|reject(?:ed)?"
+)
+_MOST_ROWS = 200_000
+
+
+def refuse_to_merge(
+    table: Table, groups: np.ndarray, values: pd.Series, key: list[str], skip: Collection[str] = ()
+) -> None:
+    """Raise if a column tells the rows of a group apart. `key` are the columns that the rows of a group share."""
+    if (name := next(separators(table.frame, groups, values, {*key, *skip}), None)) is None:
+        return
+    cells, value = table.frame[name], str(values.name)
+    varied = cells.groupby(groups).transform("nunique").to_numpy() > 1
+    rows = np.flatnonzero(groups == groups[varied.argmax()])
+    levels = identifiers_of(cells.iloc[rows]).dropna().unique().tolist()
+    parts = f"If each {name!r} is a part of its own, set `part_id: [{', '.join([*key, name])}]` under data."
+    long = (
+        f"If {name!r} says what was measured, set `long: {{name: {name}, value: {value}}}` on the source, and take "
+        f"one of its entries as the measurand (--target {levels[0]})."
+    )
+    raise InputError(
+        f"{table.where(rows)}: these are no repeated readings of {value!r}, as the column {name!r} tells them apart "
+        f"({listing(map(repr, levels), 4)}). They are not averaged. "
+        + (parts if POSITION.search(name) else long if is_quantity(name, cells, values) else f"{parts} {long}")
+        + (
+            " If their mean is what you want, set `reduce: mean` on the source."
+            * (not is_quantity(name, cells, values))
+        )
+    )
+
+
+def is_quantity(name: str, cells: pd.Series, values: pd.Series) -> bool:
+    """Whether the entries of a column name different quantities, and not places that make the same part."""
+    if POSITION.search(name) or QUANTITY.search(name):
+        return not POSITION.search(name)
+    levels = pd.Series(split_numbers(values)[0]).groupby(cells.to_numpy()).median()
+    return bool(levels.max() - levels.min() > 0.3 * levels.abs().max())
+
+
+def separators(frame: pd.DataFrame, groups: np.ndarray, values: pd.Series, skip: Collection[str]) -> Iterator[str]:
+    """The columns that differ within groups and that the values go with, the most telling first."""
+    numbers = split_numbers(values)[0]
+    rows = np.flatnonzero(np.isfinite(numbers) & (groups >= 0))
+    rows = rows[np.bincount(groups[rows])[groups[rows]] > 1][:_MOST_ROWS]
+    if not len(rows):
+        return
+    groups, numbers = pd.factorize(groups[rows])[0], numbers[rows]
+    names = [name for name in frame if name not in skip and name != values.name]
+    for name in sorted(names, key=lambda name: (not _is_telling(name), frame[name].dtype == float)):
+        if _separates(name, frame[name].iloc[rows], groups, numbers):
+            yield name
+
+
+def counts_readings(name: str, cells: pd.Series, groups: np.ndarray) -> bool:
+    """Whether a column is called a reading's number, and is one."""
+    return bool(READING.search(name)) and not _is_telling(name) and _counts(cells, groups)
+
+
+def _is_telling(name: str) -> bool:
+    return bool(POSITION.search(name) or QUANTITY.search(name))
+
+
+def _counts(cells: pd.Series, groups: np.ndarray) -> bool:
+    """Whole numbers, perhaps after a word as in `M2`, that differ within some group."""
+    if cells.dtype == float:
+        is_whole = (cells.dropna() % 1 == 0).all()
+    else:
+        is_whole = cells.dtype == "str" and cells.dropna().str.replace(r"\d+$", "#", regex=True).nunique() == 1
+    return bool(is_whole and cells.groupby(groups).nunique().max() > 1)
+
+
+def _separates(name: str, cells: pd.Series, groups: np.ndarray, numbers: np.ndarray) -> bool:
+    levels = pd.factorize(cells)[0]
+    count, pairs = levels.max() + 1, len(np.unique((groups * (levels.max() + 1) + levels)[levels >= 0]))
+    if pairs == len(np.unique(groups[levels >= 0])) or is_time(cells):
+        return False
+    if is_number := is_numeric(cells):
+        is_number = not (cells.dtype == "str" and cells.dropna().str.isdecimal().all())
+    is_label = not is_number or (split_numbers(cells.dropna())[0] % 1 == 0).all()
+    if is_label and POSITION.search(name) and (pairs >= 2 * count or not is_number or count <= 8):
+        return True
+    if counts_readings(name, cells, groups) or (_ABOUT_THE_READING.search(name) and not _is_telling(name)):
+        return False
+    if not is_number and cells.dropna().str.fullmatch(_VERDICT).all():
+        return False
+    # Numbers are names only if most groups have most of them. Others were measured along with the values.
+    if is_number and pairs < (0.5 if is_label else 0.9) * count * (groups.max() + 1):
+        return False
+    if pairs < 1.5 * count:  # Too few entries come again to compare them.
+        return not is_number and bool(QUANTITY.search(name))
+    means = np.bincount(groups, numbers) / np.bincount(groups)
+    errors = numbers - means[groups]
+    if _COUNTER.search(name) and not _is_telling(name) and _counts(cells, groups) and errors.std() < 3 * means.std():
+        return False
+    # Scaled within each group as well, so that one gross value cannot hide the pattern.
+    spread = np.sqrt(np.bincount(groups, errors**2))[groups]
+    varies = spread > 1e-12 * np.abs(numbers).max()
+    scaled = np.divide(errors, spread, out=np.zeros(len(errors)), where=varies)
+    return any(_goes_with(own, levels + 1, groups.max() + 1) for own in (errors * varies, scaled))
+
+
+def _goes_with(errors: np.ndarray, levels: np.ndarray, groups: int) -> bool:
+    """The F test of the levels, on the deviations from each group's mean."""
+    from scipy.special import fdtrc
+
+    sizes = np.bincount(levels)
+    between = (sizes > 0).sum() - 1
+    if not (total := errors @ errors) or (within := len(errors) - groups - between) < 1:
+        return False
+    share = min(np.sum(np.bincount(levels, errors) ** 2 / np.maximum(sizes, 1)) / total, 1 - 1e-15)
+    chance = fdtrc(between, within, share / (1 - share) * within / between)
+    return bool(chance < (0.01 if share > 0.95 else 1e-4))

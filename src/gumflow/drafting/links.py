@@ -1,0 +1,128 @@
+"""Find the columns that name the parts, and those that two tables have in common."""
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from gumflow.dataset.differences import POSITION, counts_readings, is_quantity, separators, words
+from gumflow.dataset.ids import labels_of, respelled
+from gumflow.dataset.misleading import looks_like_id_name
+from gumflow.dataset.sources import can_identify
+from gumflow.drafting.sketch import Sketch
+from gumflow.files.cells.labels import identifiers_of
+from gumflow.files.cells.numbers import is_numeric
+from gumflow.files.cells.times import is_time
+from gumflow.files.names import find_name, fold, match_names
+
+LOT = words("lot|batch|charge|los|order|auftrag|coil|melt[ _]?(?:no|id)")
+_PART = words("part|partnb|serial|sn|teil|cycle|shot|schuss|zyklus|run|heat|key|sample|probe|specimen|wafer|piece|unit")
+_ROW_NUMBER = re.compile(r"column \d+|unnamed.*|id|no\.?|nr\.?|#|idx|index|row|record", re.IGNORECASE)
+
+
+def is_label(sketch: Sketch, name: str) -> bool:
+    """Whether a column holds words or whole numbers."""
+    cells = sketch.table.frame[name]
+    if name in sketch.table.doubts or is_time(cells) or not cells.count():
+        return False
+    return bool(cells.dtype == "str" or (cells.dtype == float and not (cells.dropna() % 1).any()))
+
+
+def is_named_as_id(name: str) -> bool:
+    return bool(looks_like_id_name(name) or _PART.search(name) or LOT.search(name))
+
+
+def linking_columns(one: Sketch, other: Sketch, taken: Sequence[str], by_values: bool = False) -> list[tuple[str, str]]:
+    """Pairs of columns that hold the same ids, the finest first. With `by_values`, also those of different names."""
+    found = []
+    ours, theirs = (
+        [name for name in own.frame if not match_names([name], taken) and is_label(own, name)] for own in (one, other)
+    )
+    for name in ours:
+        twin = find_name(name, theirs)
+        for match in [twin] if twin else theirs if by_values and is_named_as_id(name) else []:
+            if (twin or is_named_as_id(match)) and (count := _shared_ids(one, name, other, match)):
+                found.append((-count, twin is None, name, match))
+    return [pair[2:] for pair in sorted(found, key=lambda pair: pair[:2])]
+
+
+def _shared_ids(one: Sketch, name: str, other: Sketch, match: str) -> int:
+    """How many, or 0 if the columns only happen to be alike."""
+    ours, theirs = (identifiers_of(cells.dropna().drop_duplicates()) for cells in (one.frame[name], other.frame[match]))
+    count = int(respelled(ours, theirs).isin(theirs).sum())
+    is_unique = can_identify(one.frame[name]) or can_identify(other.frame[match])
+    is_key = is_unique or (is_named_as_id(name) and not POSITION.search(name) and len(ours) > 1)
+    if not is_key or 2 * count <= min(len(ours), len(theirs)) or are_row_numbers(one, name, other, match):
+        return 0
+    return count
+
+
+def are_row_numbers(one: Sketch, name: str, other: Sketch, match: str) -> bool:
+    """Two logs may each count their own rows. Rows of the same number are then of quite different times."""
+    if not (one.date and other.date and (_ROW_NUMBER.fullmatch(name) or _ROW_NUMBER.fullmatch(match))):
+        return False
+    (short, own), (long, theirs) = sorted([(one, name), (other, match)], key=lambda pair: len(pair[0].frame))
+    numbers, times = long.frame[theirs], [sketch.frame[sketch.date] for sketch in (short, long)]
+    if any(cells.dtype != float or not cells.is_unique for cells in (short.frame[own], numbers)):
+        return False
+    if any(time.dtype.kind != "M" for time in times):
+        return len(short.frame) < len(long.frame) / 2
+    matched = times[1][numbers.isin(short.frame[own])]
+    return bool(matched.empty or times[0].max() - times[0].min() > 2 * (matched.max() - matched.min()))
+
+
+def unique_id(sketches: Sequence[Sketch], taken: Sequence[str]) -> str | None:
+    """A column that all but surely names the parts. One that every file has goes first."""
+    candidates: list[tuple[bool, bool, int, str]] = []
+    frames = [sketch.frame for sketch in sketches]
+    for sketch, frame in zip(sketches, frames, strict=True):
+        for name, column in frame.items():
+            if name in taken or name in sketch.table.doubts or is_time(column) or not can_identify(column):
+                continue
+            is_shared = len(frames) > 1 and all(find_name(name, other.columns) for other in frames)
+            is_named = looks_like_id_name(name) or fold(name) in ("part", "partid", "partnb", "cycle", "shot")
+            is_word = column.dtype == "str" and column.is_unique and not column.str.contains(r"[\s.]").any()
+            if is_named or is_word or (is_shared and len({other.shape[1] for other in frames}) > 1):
+                candidates.append((not is_shared, not is_named, len(candidates), name))
+    return min(candidates)[-1] if candidates else None
+
+
+def repeated_id(sketch: Sketch, targets: Sequence[str], ignored: Sequence[str]) -> str | None:
+    """In a table with several rows per part, the column that the rows of a part share."""
+    frame, long = sketch.frame, sketch.source.long
+    names = [name for name in frame if name not in [*targets, *ignored] and is_label(sketch, name)]
+    names = [name for name in names if 1 < frame[name].nunique() <= len(frame) / 1.5 and not POSITION.search(name)]
+    names = [name for name in names if is_named_as_id(name) or long or not is_numeric(frame[name])]
+    for name in sorted(names, key=lambda name: (-frame[name].nunique(), not is_named_as_id(name))):
+        groups = pd.factorize(frame[name])[0]
+        varying = [own for own in varying_columns(frame, groups) if own not in targets and not is_time(frame[own])]
+        told = [own for own in varying if POSITION.search(own) or counts_readings(own, frame[own], groups)]
+        if long or (told and not frame.duplicated([name, *told]).mean() > 0.1):
+            return str(name)
+        is_part = (looks_like_id_name(name) or _PART.search(name)) and not LOT.search(name)
+        values = [frame[target] for target in targets if target in frame]
+        if is_part and set(varying) <= {own for y in values for own in separators(frame, groups, y, [name, *targets])}:
+            return str(name)
+    return None
+
+
+def positions_in(sketch: Sketch, part_id: str, targets: Sequence[str]) -> list[str]:
+    """The columns, such as a cavity, by which the rows of one id are different parts."""
+    frame, long, found = sketch.table.spelled_as([part_id]).frame, sketch.source.long, list[str]()
+    values = [frame[long.value]] if long else [frame[name] for name in targets if name in frame]
+    while len(found) < 3:
+        groups = pd.factorize(labels_of(frame, [part_id, *found, *(long.name if long else [])]))[0]
+        if groups.max(initial=0) + 1 > len(groups) / 1.3:
+            break
+        skip = [part_id, *found, *targets, *(long.columns if long else [])]
+        told = [(name, y) for y in values for name in separators(frame, groups, y, skip)]
+        if not told or is_quantity(told[0][0], frame[told[0][0]], told[0][1]):
+            break
+        found.append(told[0][0])
+    return found
+
+
+def varying_columns(frame: pd.DataFrame, groups: np.ndarray) -> list[str]:
+    counts = frame[groups >= 0].groupby(groups[groups >= 0]).nunique().max()
+    return [name for name in frame if counts[name] > 1]

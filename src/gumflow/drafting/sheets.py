@@ -1,0 +1,86 @@
+"""Read the files of a draft. Each sheet of a workbook that has to do with the measurands is a source."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+
+import pandas as pd
+
+from gumflow.dataset.stacking import alike
+from gumflow.drafting.links import linking_columns
+from gumflow.drafting.long_tables import make_long
+from gumflow.drafting.sketch import Sketch
+from gumflow.errors import InputError
+from gumflow.files.names import match_names
+from gumflow.files.reader import read_source
+from gumflow.files.table import Request
+from gumflow.plan.data import Source
+
+
+def sketches_of(sources: Sequence[Source], request: Request, targets: Sequence[str]) -> tuple[list[Sketch], list[str]]:
+    """Also says which sheets are not used."""
+    files = [Sketch(source, read_source(source, request)) for source in sources]
+    books = [_sheets(file, request) for file in files]
+    everything = [sheet for book in books for sheet in book]
+    plain = [name for sketch in everything for name in sketch.table.frame]
+    for sketch in everything:
+        if not match_names(targets, sketch.table.frame.columns):
+            make_long(sketch, [name for name in targets if not match_names([name], plain)])
+    measured = [sketch for sketch in everything if match_names(targets, sketch.names)]
+    kept = [book[0] for book in books if len(book) == 1]
+    kept += measured[:1] if not any(sketch in kept for sketch in measured) else []
+    # Twice, as a sheet of lots may be linked by way of a later sheet.
+    for sheet in (sheet for _ in range(2) for book in books for sheet in book):
+        if sheet not in kept and (not measured or _belongs(sheet, kept, targets)):
+            kept.append(sheet)
+    unused = [
+        f"The sheet {sheet.source.sheet!r} of {sheet.table.name} is not used: it repeats another, or shares no id "
+        "and no time with them. To use it, list it under data.sources."
+        for sheet in everything
+        if sheet not in kept
+    ]
+    return [sketch for sketch in everything if sketch in kept], unused
+
+
+def _sheets(file: Sketch, request: Request) -> list[Sketch]:
+    path = file.source.path
+    if file.table.dialect.get("format") != "workbook" or file.source.sheet or path is None or not path.is_file():
+        return [file]
+    from python_calamine import CalamineError, CalamineWorkbook, SheetVisibleEnum
+
+    try:
+        with path.open("rb") as opened:
+            described = CalamineWorkbook.from_filelike(opened).sheets_metadata
+    except CalamineError:  # It lies in an archive.
+        return [file]
+    sheets = []
+    for name in (sheet.name for sheet in described if sheet.visible == SheetVisibleEnum.Visible):
+        with suppress(InputError):  # It is empty, or no table.
+            source = file.source.model_copy(update={"sheet": name})
+            if (table := read_source(source, request)).frame.select_dtypes(float).count().any():
+                sheets.append(Sketch(source, table))
+    return sheets if len(sheets) > 1 else [file]
+
+
+def _belongs(sheet: Sketch, kept: Sequence[Sketch], targets: Sequence[str]) -> bool:
+    held = set(match_names(targets, sheet.names))
+    twins = [
+        other
+        for other in kept
+        if (held and held == set(match_names(targets, other.names))) or alike(sheet.table, other.table)
+    ]
+    if twins:
+        return all(alike(sheet.table, other.table) and not _repeats(sheet, other) for other in twins)
+    # Process data beside a sheet that has few columns of its own may meet it by time.
+    by_time = [other for other in kept if sheet.date and other.date and len(sheet.frame) != len(other.frame)]
+    return any(linking_columns(sheet, other, targets) for other in kept) or bool(
+        by_time and (held or any(len(other.frame) < len(sheet.frame) for other in by_time))
+    )
+
+
+def _repeats(sheet: Sketch, other: Sketch) -> bool:
+    """Whether it is a copy, as a cleaned or sorted one is."""
+    ours, theirs = (
+        pd.util.hash_pandas_object(table.frame[list(other.table.frame)].astype("str"), index=False)
+        for table in (sheet.table.spelled_as(other.table.frame), other.table)
+    )
+    return bool(ours.isin(theirs).mean() > 0.2)

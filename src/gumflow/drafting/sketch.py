@@ -1,0 +1,51 @@
+"""A source while its keys are being found."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import pandas as pd
+
+from gumflow.dataset.filtering import renamed
+from gumflow.dataset.timeline import date_columns
+from gumflow.dataset.variables import names_in
+from gumflow.files.names import find_name
+from gumflow.files.table import Table
+from gumflow.plan.data import Source
+
+
+@dataclass(eq=False)
+class Sketch:
+    source: Source
+    table: Table
+    reasons: dict[str, str] = field(default_factory=dict)
+    """By key of the source, why it has its value."""
+    time: str | None = None
+    """The column of time that the user named."""
+
+    def set(self, key: str, value: Any, reason: str) -> None:
+        self.source = Source.model_validate(self.source.model_dump() | {key: value})
+        self.reasons[key] = reason
+
+    def call(self, old: str, new: str, reason: str) -> None:
+        """Give a column the name that it has in another source."""
+        if find_name(new, self.table.frame.columns) != old:
+            self.set("rename", self.source.rename | {old: new}, reason)
+            self.table = renamed(self.table, self.source)
+
+    @property
+    def frame(self) -> pd.DataFrame:
+        """Without the columns that a long table has for its values."""
+        return self.table.frame.drop(columns=self.source.long.columns if self.source.long else [])
+
+    @property
+    def names(self) -> list[str]:
+        """The columns that the source will give."""
+        return names_in(self.table, self.source)
+
+    @property
+    def date(self) -> str | None:
+        return self.time or next(iter(date_columns(self.table)), None)
+
+    def column(self, name: str | None) -> pd.Series | None:
+        found = find_name(name, self.frame.columns)
+        return None if found is None else self.frame[found]

@@ -1,0 +1,65 @@
+"""Find the virtual result that a laboratory value belongs to, where there are times and no part ids."""
+
+import logging
+
+import pandas as pd
+import sqlalchemy as sa
+
+from gumflow.audit import results
+from gumflow.audit.ledger import ENTRIES, RESULTS, Pages
+from gumflow.dataset.ids import time_ids
+from gumflow.errors import InputError, listing
+from gumflow.instrument.instrument import Instrument
+
+TAKEN = "taken"
+"""A column of recorded values: the time of the sample, where its id is that of a result shortly before."""
+
+
+def at_results(pages: Pages, instrument: Instrument, values: pd.DataFrame) -> pd.DataFrame:
+    """Give each value, whose id is its time, the id of the last result up to that time, unless that is too old.
+
+    A value that was recorded before stays with its result, and a result takes the value of only one sample.
+    """
+    values = values.sort_values("part_id", kind="stable", ignore_index=True)
+    times = pd.to_datetime(values.part_id, format="ISO8601", errors="coerce")
+    if times.isna().any() or not values.part_id.str.contains("T").all():
+        return values  # The time is a count, which has to be that of a result.
+    earliest, ids = time_ids(times - pd.Timedelta(seconds=instrument.schema.reach)), []
+    claimed: dict[tuple[str, str], str] = {}
+    for start, taken, measurand in zip(earliest, values.part_id, values.measurand, strict=True):
+        rows = _rows(pages, instrument.name, measurand, start, taken)
+        virtual = {row.part_id for row in rows if row.kind == results.KIND}
+        for row in (row for row in rows if row.kind != results.KIND and row.part_id in virtual):
+            claimed.setdefault((row.part_id, measurand), _taken(pages, row))
+        own = [part for part in virtual if claimed.get((part, measurand)) == taken]
+        part = max(own or virtual, default=taken)
+        ids.append(part if claimed.setdefault((part, measurand), taken) == taken else taken)
+    found = values.assign(**{"part_id": pd.array(ids, "str"), TAKEN: values.part_id})
+    _tell_of_unmatched(pages, instrument, found)
+    return found
+
+
+def _rows(pages: Pages, name: str, measurand: str, start: str, end: str) -> list[sa.Row[tuple[object, ...]]]:
+    query = sa.select(RESULTS, ENTRIES.c.kind, ENTRIES.c.subject).join(ENTRIES, RESULTS.c.entry == ENTRIES.c.number)
+    query = query.where(RESULTS.c.part_id > start, RESULTS.c.part_id <= end, RESULTS.c.measurand == measurand)
+    return [row for row in pages.connection.execute(query) if row.subject.partition("/")[0] == name]
+
+
+def _taken(pages: Pages, row: sa.Row[tuple[object, ...]]) -> str:
+    table = results.unpack(pages.payload(pages.entry(row.entry)))[0]
+    return str(table[TAKEN if TAKEN in table.column_names else "part_id"][row.position].as_py())
+
+
+def _tell_of_unmatched(pages: Pages, instrument: Instrument, values: pd.DataFrame) -> None:
+    query = sa.select(RESULTS.c.part_id, ENTRIES.c.subject).join(ENTRIES, RESULTS.c.entry == ENTRIES.c.number)
+    rows = results.about_parts(pages, query.where(ENTRIES.c.kind == results.KIND), values.part_id.unique().tolist())
+    known = {row.part_id for row in rows if row.subject.partition("/")[0] == instrument.name}
+    lone = values[TAKEN][~values.part_id.isin(known)].unique()
+    minutes = f"{instrument.schema.reach / 60:.3g} min"
+    told = (
+        f"{instrument.name} has no result in the {minutes} before {listing(lone, 4)}, or only that of another sample."
+    )
+    if not known:
+        raise InputError(f"{told} Run `gumflow measure` on the process data first. Nothing was recorded.")
+    if len(lone):
+        logging.getLogger("gumflow").warning("%s Record again when that process data has been measured.", told)
