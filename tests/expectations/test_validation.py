@@ -84,7 +84,9 @@ def test_a_missing_measurand_and_a_short_table(check, parts):
 def test_a_spoiled_trace_is_rejected(check, parts, tmp_path):
     samples = [f"{name},{t},{number * t}" for number, name in enumerate(parts["id"]) for t in range(3)]
     (tmp_path / "t.csv").write_text("\n".join(["id,t,p", *samples, "P46,4,overload"]))
-    (failure,) = check(parts, traces={"path": tmp_path / "t.csv", "time": "t"}).failures
+    traces = {"path": tmp_path / "t.csv", "time": "t"}
+    assert check(parts, traces=traces).failures == []  # One part is left out.
+    (failure,) = check(parts, traces=traces | {"max_unusable": 0.01}).failures
     assert "part 'P46': its trace of 'p' has text" in failure
 
 

@@ -123,7 +123,8 @@ def _separates(name: str, cells: pd.Series, groups: np.ndarray, numbers: np.ndar
         return not is_number and bool(QUANTITY.search(name))
     means = np.bincount(groups, numbers) / np.bincount(groups)
     errors = numbers - means[groups]
-    if _COUNTER.search(name) and not _is_telling(name) and _counts(cells, groups) and errors.std() < 3 * means.std():
+    is_close = np.median(np.abs(errors)) < 3 * np.median(np.abs(means - np.median(means)))
+    if is_close and _COUNTER.search(name) and not _is_telling(name) and _counts(cells, groups):
         return False
     # Scaled within each group as well, so that one gross value cannot hide the pattern.
     spread = np.sqrt(np.bincount(groups, errors**2))[groups]

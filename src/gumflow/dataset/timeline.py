@@ -40,10 +40,9 @@ def date_and_clock(table: Table, time: str, clock: str | None = None) -> tuple[s
     if times.is_clock(table.frame[time]):
         return next(((name, time) for name in beside if name in date_columns(table)), (time, None))
     column = table.frame[time]
-    if column.dtype.kind == "M" and (column.dropna() == column.dropna().dt.normalize()).all():
-        for name in beside:
-            if times.is_clock(table.frame[name]) and not lacks_times(table.frame[name]):
-                return time, name
+    clocks = [name for name in beside if times.is_clock(table.frame[name]) and not lacks_times(table.frame[name])]
+    if clocks and column.dtype.kind == "M" and (column.dropna() == column.dropna().dt.normalize()).all():
+        return time, clocks[0]
     return time, None
 
 

@@ -31,9 +31,11 @@ def reduce_rows(sketch: Sketch, key: list[str], targets: Sequence[str], is_alone
     """`is_alone` if no other source has process data."""
     frame, long = sketch.frame, sketch.source.long
     groups = pd.factorize(labels_of(sketch.table.frame, [*key, *(long.name if long else [])]))[0]
+    held = list(match_names(targets, sketch.names).values())
+    if long and held and is_alone:
+        _other_names(sketch, key, held, found)
     if not len(sizes := np.bincount(groups[groups >= 0])) or sizes.mean() < 1.3:
         return
-    held = list(match_names(targets, sketch.names).values())
     if long and not held:
         sketch.set("reduce", "mean", f"each {key[0]} has several values of a name")
     if long:
@@ -54,6 +56,21 @@ def reduce_rows(sketch: Sketch, key: list[str], targets: Sequence[str], is_alone
     elif is_alone and counters:
         sketch.set("reduce", dict.fromkeys(held, "mean"), f"{counters[0]} numbers the repeated readings of a part")
         found.ignored |= dict.fromkeys(others, "differs between the readings of a part, so it is measured on the part")
+
+
+def _other_names(sketch: Sketch, key: list[str], held: list[str], found: Findings) -> None:
+    """Beside columns of process data, the other entries of a long table are measured on the part too."""
+    frame = sketch.frame
+    if not (names := [name for name in sketch.names if name not in frame and name not in held]):
+        return
+    varying = varying_columns(frame, pd.factorize(labels_of(frame, key))[0])
+    if any(frame[name].dtype == float and frame[name].nunique() > 1 for name in frame if name not in [*key, *varying]):
+        found.ignored |= dict.fromkeys(names, "is measured on the part too")
+    else:
+        found.questions.append(
+            f"The other entries of {sketch.table.name} are inputs: {listing(map(repr, names))}. List those that are "
+            "measured on the part under data.ignore."
+        )
 
 
 def _events(sketch: Sketch, key: list[str], varying: list[str], sizes: np.ndarray, found: Findings) -> None:

@@ -67,7 +67,7 @@ def find_shapes(
     for sketch in (sketch for sketch in sketches if not sketch.source.window):
         key = sketch.source.join_on or [sketch.source.part_id or name for name in found.part_id]
         if key := list(match_names(key, sketch.frame.columns).values()):
-            reduce_rows(sketch, key, targets, is_alone=not others, found=found)
+            reduce_rows(sketch, key, targets, is_alone=all(one.source.join_on for one in others), found=found)
     return found
 
 

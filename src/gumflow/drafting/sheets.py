@@ -72,7 +72,7 @@ def _belongs(sheet: Sketch, kept: Sequence[Sketch], targets: Sequence[str]) -> b
         return all(alike(sheet.table, other.table) and not _repeats(sheet, other) for other in twins)
     # Process data beside a sheet that has few columns of its own may meet it by time.
     by_time = [other for other in kept if sheet.date and other.date and len(sheet.frame) != len(other.frame)]
-    return any(linking_columns(sheet, other, targets) for other in kept) or bool(
+    return any(linking_columns(sheet, other, targets, by_values=True) for other in kept) or bool(
         by_time and (held or any(len(other.frame) < len(sheet.frame) for other in by_time))
     )
 
