@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from gumflow.dataset.accounts import Account, account, counted_out, without, without_columns
-from gumflow.dataset.differences import POSITION, QUANTITY, separators
+from gumflow.dataset.differences import MACHINE, POSITION, QUANTITY, separators
 from gumflow.dataset.ids import time_ids
 from gumflow.dataset.problems import FAULT
 from gumflow.dataset.reductions import Reduced, reductions_of
@@ -155,9 +155,8 @@ def _refuse_mixed_signals(extract: Extract, variable: Variable, times: np.ndarra
     if 2 * len(np.unique(times[sample])) <= len(sample) + 1:
         groups = pd.factorize(times[sample])[0]
     else:
-        groups = sample // 200
-        others = [name for name in others if table.frame[name].dtype == "str"]
-        others = [name for name in others if QUANTITY.search(name) or POSITION.search(name)]
+        groups = sample // min(200, len(sample) // 4 + 1)
+        others = [name for name in others if _takes_turns(name, table.frame[name].iloc[variable.rows[sample]])]
     frame = table.frame[others].iloc[variable.rows[sample]]
     for name in separators(frame, groups, variable.cells.iloc[sample], ()):
         long = f"{{name: [{', '.join([*(shape.long.name if shape.long else []), name])}], value: "
@@ -166,6 +165,17 @@ def _refuse_mixed_signals(extract: Extract, variable: Variable, times: np.ndarra
             f"{table.name}: {variable.name!r} holds the values of several {name!r}, which are not averaged. On the "
             f"source, set `long: {long}` for a column each, or `where: {{{name}: ...}}` for one of them."
         )
+
+
+def _takes_turns(name: str, cells: pd.Series) -> bool:
+    """Whether a column may say whose row it is. A recipe or a state lasts for many rows, and does not."""
+    is_named = bool(QUANTITY.search(name) or POSITION.search(name) or MACHINE.search(name))
+    if is_named and cells.dtype == "str":
+        return bool(not MACHINE.search(name) or (cells != cells.shift()).mean() > 0.05)
+    if not (cells.dtype == "str" or (is_named and cells.dtype == float and not (cells.dropna() % 1).any())):
+        return False
+    # A state that flickers, or a speed in whole numbers, stays the same now and then.
+    return bool(cells.nunique() <= len(cells) / 5 and (cells != cells.shift()).mean() > 0.98)
 
 
 def _require_same_kind(table: Table, parts: Table, time: str) -> None:

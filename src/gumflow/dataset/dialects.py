@@ -38,7 +38,7 @@ def read_tables(readers: Sequence[tuple[str, Reader]], schema: Schema) -> tuple[
     """The tables that hold inputs or link them, in their order, and a note on each of the others."""
     keys = keys_in(schema)
     extracts = [extract for name, reader in readers for extract in _read(name, reader, schema, keys)]
-    inputs = {column.name for column in schema.columns} - set(schema.positions)
+    inputs = {column.name for column in schema.columns} - set(schema.id_columns)
     is_used = [bool(extract.expected or inputs & set(extract.table.frame)) for extract in extracts]
     if not any(is_used):
         return extracts, keys, []

@@ -19,6 +19,7 @@ def words(pattern: str) -> re.Pattern[str]:
 
 
 POSITION = words("cavity|cav|nest|formnest|kavit(?:ä|ae?)t|empreinte|cavidad|impression|spindle|spindel|lane|strand")
+MACHINE = words("machine|maschine|line|linie|station|anlage|device|asset|equipment|reactor|furnace")
 QUANTITY = words(
     "characteristic|char|feature|dimension|merkmals?|pr(?:ü|ue)fmerkmal|analyte|parameter|param|property|tag|signal"
     "|sensor|channel|variable|(?:tag|var|feature|signal)name|field|metric|item|dataitem"
@@ -49,7 +50,8 @@ def refuse_to_merge(
     parts = f"If each {name!r} is a part of its own, set `part_id: [{', '.join([*key, name])}]` under data."
     long = (
         f"If {name!r} says what was measured, set `long: {{name: {name}, value: {value}}}` on the source, and take "
-        f"one of its entries as the measurand (--target {levels[0]})."
+        f"one of its entries as the measurand (--target {levels[0]}); or keep only that one, with "
+        f"`where: {{{name}: {levels[0]}}}`."
     )
     raise InputError(
         f"{table.where(rows)}: these are no repeated readings of {value!r}, as the column {name!r} tells them apart "
@@ -60,6 +62,19 @@ def refuse_to_merge(
             * (not is_quantity(name, cells, values))
         )
     )
+
+
+def doubts_about_mean(table: Table, groups: np.ndarray, values: pd.Series) -> list[str]:
+    """A note if readings lie so far apart that they may be of different things, although no column says so."""
+    parts = pd.Series(split_numbers(values)[0]).groupby(groups).agg(["min", "max", "mean", "count"])
+    parts = parts[parts["count"] > 1]
+    within, between = (parts["max"] - parts["min"]).median(), parts["mean"].max() - parts["mean"].min()
+    if len(parts) < 5 or not within > 5 * between:
+        return []
+    return [
+        f"{table.name}: the readings of {values.name!r} differ by about {within:.3g} within a part, and their means "
+        f"by only {between:.3g}. Check that they are of the same thing; `where` on the source keeps one kind."
+    ]
 
 
 def is_quantity(name: str, cells: pd.Series, values: pd.Series) -> bool:

@@ -40,7 +40,7 @@ def join(extracts: Sequence[Extract], keys: Keys, rules: Rules) -> Joined:
     """The first table's rows lead. Ids that a table still repeats are problems."""
     tables, part_id = [extract.table for extract in extracts], keys.part_id
     if len(tables) > 1 and keys.inputs is not None:
-        _require_joinable(tables, part_id, keys.inputs)
+        _require_joinable(tables, part_id, keys.inputs - set(keys.id_columns))
     if part_id is None or part_id not in tables[0].frame:
         assert len(tables) == 1
         return _first(extracts[0], keys)

@@ -156,10 +156,11 @@ def _with_time(
 ) -> Data:
     """The time that the user named, or else the first date of the process data."""
     process = [table for table in tables if not match_names(targets, table.frame.columns)] or tables
+    id_columns = data.part_id if isinstance(data.part_id, list) else []
     if data.time is not None:
         time = spelled[data.time]
         table = next((table for table in [*process, *tables] if time in table.frame), tables[0])
-    elif dates := [name for name in date_columns(process[0]) if name not in data.ignore]:
+    elif dates := [name for name in date_columns(process[0]) if name not in [*data.ignore, *id_columns]]:
         table, time = process[0], dates[0]
         if time in table.doubts:
             remarks["time"] = f"not set: {table.doubts[time]}"

@@ -1,5 +1,6 @@
 """Find the columns that name the parts, and those that two tables have in common."""
 
+import itertools
 import re
 from collections.abc import Sequence
 
@@ -88,6 +89,49 @@ def unique_id(sketches: Sequence[Sketch], taken: Sequence[str]) -> str | None:
     return min(candidates)[-1] if candidates else None
 
 
+def paired_id(lab: Sketch, others: Sequence[Sketch], taken: Sequence[str]) -> list[str]:
+    """Two columns that name a part only together, as a lot and a number that starts again in each. The outer first."""
+    for other in others:
+        names = [name for name in other.frame if lab.column(name) is not None and not match_names([name], taken)]
+        names = [name for name in names if is_label(other, name) or name == other.date]
+        if any(_is_key(other, [name]) and name != other.date for name in names):
+            continue
+        for pair in map(list, itertools.combinations(names[:12], 2)):
+            if any(is_named_as_id(name) for name in pair) and _is_paired(lab, other, pair):
+                changes = {name: (other.frame[name] != other.frame[name].shift()).sum() for name in pair}
+                return sorted(pair, key=lambda name: (not (LOT.search(name) or name == other.date), changes[name]))
+    return []
+
+
+def _is_paired(lab: Sketch, other: Sketch, pair: list[str]) -> bool:
+    frame, in_lab = other.frame, list(match_names(pair, lab.frame.columns).values())
+    # The process data may have several events for each part.
+    is_key_of_lab = all(map(is_named_as_id, pair)) and _is_least_key(lab, in_lab)
+    if not (_is_least_key(other, pair) or is_key_of_lab) or lab.frame[in_lab].nunique().min() < 2:
+        return False
+    if any(counts_readings(name, frame[name], pd.factorize(frame[by])[0]) for name, by in (pair, pair[::-1])):
+        return False
+    # An id and the time of each of its events name no part. A day has many parts.
+    if other.date in pair and 2 * frame[other.date].nunique() > len(frame):
+        return False
+    ours, theirs = (pd.DataFrame({name: _bare(one.column(name)) for name in pair}) for one in (lab, other))
+    known = labels_of(ours, pair).dropna().drop_duplicates()
+    return bool(2 * known.isin(labels_of(theirs, pair)).sum() > len(known))
+
+
+def _bare(cells: pd.Series) -> pd.Series:
+    return labels_of(cells.to_frame("id"), ["id"]).str.replace(r"^0+(\d+)$", r"\1", regex=True)
+
+
+def _is_least_key(sketch: Sketch, columns: list[str]) -> bool:
+    return _is_key(sketch, columns) and not any(_is_key(sketch, [name]) for name in columns)
+
+
+def _is_key(sketch: Sketch, columns: list[str]) -> bool:
+    long = sketch.source.long
+    return bool(sketch.table.frame.duplicated([*columns, *(long.name if long else [])]).mean() < 0.1)
+
+
 def repeated_id(sketch: Sketch, targets: Sequence[str], ignored: Sequence[str]) -> str | None:
     """In a table with several rows per part, the column that the rows of a part share."""
     frame, long = sketch.frame, sketch.source.long
@@ -107,15 +151,15 @@ def repeated_id(sketch: Sketch, targets: Sequence[str], ignored: Sequence[str]) 
     return None
 
 
-def positions_in(sketch: Sketch, part_id: str, targets: Sequence[str]) -> list[str]:
+def positions_in(sketch: Sketch, part_id: Sequence[str], targets: Sequence[str]) -> list[str]:
     """The columns, such as a cavity, by which the rows of one id are different parts."""
-    frame, long, found = sketch.table.spelled_as([part_id]).frame, sketch.source.long, list[str]()
+    frame, long, found = sketch.table.spelled_as(part_id).frame, sketch.source.long, list[str]()
     values = [frame[long.value]] if long else [frame[name] for name in targets if name in frame]
     while len(found) < 3:
-        groups = pd.factorize(labels_of(frame, [part_id, *found, *(long.name if long else [])]))[0]
+        groups = pd.factorize(labels_of(frame, [*part_id, *found, *(long.name if long else [])]))[0]
         if groups.max(initial=0) + 1 > len(groups) / 1.3:
             break
-        skip = [part_id, *found, *targets, *(long.columns if long else [])]
+        skip = [*part_id, *found, *targets, *(long.columns if long else [])]
         told = [(name, y) for y in values for name in separators(frame, groups, y, skip)]
         if not told or is_quantity(told[0][0], frame[told[0][0]], told[0][1]):
             break

@@ -147,6 +147,9 @@ def _entry(key: str, value: object, remark: str = "") -> str:
 def _scalar(value: object) -> str:
     if isinstance(value, list):
         return f"[{', '.join(map(_scalar, value))}]"
+    if isinstance(value, dict):
+        pairs = (f"{_scalar(key)}: {_scalar(own)}" for key, own in value.items() if own is not None)
+        return f"{{{', '.join(pairs)}}}"
     plain = not isinstance(value, str) or re.fullmatch(r"[\w./][\w./() -]*", value)
     text = yaml.safe_dump([value], default_style=None if plain else '"', allow_unicode=True, width=10**9)
     return text.removeprefix("- ").rstrip("\n")

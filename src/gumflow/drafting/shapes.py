@@ -14,6 +14,7 @@ from gumflow.drafting.links import (
     are_row_numbers,
     is_named_as_id,
     linking_columns,
+    paired_id,
     positions_in,
     repeated_id,
     unique_id,
@@ -21,7 +22,7 @@ from gumflow.drafting.links import (
 )
 from gumflow.drafting.reducing import Findings, reduce_rows
 from gumflow.drafting.sketch import Sketch
-from gumflow.drafting.windows import align_by_time
+from gumflow.drafting.windows import align_by_time, split_off_samples
 from gumflow.errors import InputError, listing
 from gumflow.files.cells.labels import identifiers_of
 from gumflow.files.cells.times import is_time
@@ -35,10 +36,8 @@ class Shapes(Findings):
     """Why the part id is what it is, where that is not plain."""
 
 
-def find_shapes(
-    sketches: Sequence[Sketch], targets: Sequence[str], ignored: Sequence[str], given: str | None
-) -> Shapes:
-    """Set the keys of the sources. `given` is the part id that the user named."""
+def find_shapes(sketches: list[Sketch], targets: Sequence[str], ignored: Sequence[str], given: str | None) -> Shapes:
+    """Set the keys of the sources, and add one for a file that serves twice. `given` is the id that the user named."""
     found, taken = Shapes(), [*targets, *ignored]
     measured = [sketch for sketch in sketches if match_names(targets, sketch.names)]
     lab = measured[0]
@@ -47,7 +46,13 @@ def find_shapes(
     if others and is_unlinked and all(sketch.date for sketch in [*measured, *others]):
         align_by_time(measured, others, found, has_ids=False)
         return found
-    part_id = given or _part_id(lab, others, sketches, targets, ignored)
+    pair = paired_id(lab, others, taken)
+    pair = pair if not given or given in pair else []
+    part_id = pair[0] if pair else given or _part_id(lab, others, sketches, targets, ignored)
+    if part_id is None and len(sketches) == 1 and (samples := split_off_samples(lab, targets)):
+        sketches.append(samples)
+        align_by_time([samples], [lab], found, has_ids=False)
+        return found
     parts = [sketch for sketch in sketches if sketch.column(part_id) is not None] or measured
     waiting = [sketch for sketch in sketches if sketch not in parts]
     while linked := [sketch for sketch in waiting if _link(sketch, parts, part_id, taken, sketch in measured)]:
@@ -60,7 +65,9 @@ def find_shapes(
             f"{waiting[0].table.name} has no column {part_id!r} to join on, none of its columns holds the same ids "
             "or lots, and it shares no time with the parts. Name the id with --part-id, or rename the column."
         )
-    if part_id is not None:
+    if pair:
+        found.part_id = [*pair, *positions_in(lab, pair, targets)]
+    elif part_id is not None:
         found.part_id = _whole_id(sketches, lab, part_id, targets)
     if len(found.part_id) > 1:
         found.reason = f"each {found.part_id[1]} of a {found.part_id[0]} is a part of its own"
@@ -85,7 +92,7 @@ def _part_id(
     link = max(links, key=lambda name: lab.frame[name].nunique())
     if can_identify(lab.frame[link]):
         return usual if usual and all(sketch.column(usual) is not None for sketch in sketches) else link
-    if positions_in(lab, link, targets):
+    if positions_in(lab, [link], targets):
         return link
     # Several rows share the link. They are its readings, unless they have ids or process data of their own.
     finer = repeated_id(lab, targets, ignored) if lab.source.long else unique_id([lab], taken)
@@ -150,7 +157,7 @@ def _holding_ids(sketch: Sketch, holder: Sketch, part_id: str, taken: Sequence[s
 def _whole_id(sketches: Sequence[Sketch], lab: Sketch, part_id: str, targets: Sequence[str]) -> list[str]:
     """With the columns by which the rows of one id are different parts. It is named as in the process data."""
     own = lab.source.part_id or part_id
-    if lab.column(own) is None or not (positions := positions_in(lab, own, targets)):
+    if lab.column(own) is None or not (positions := positions_in(lab, [own], targets)):
         return [part_id]
     name = next((one.source.part_id for one in sketches if one.source.part_id and one is not lab), part_id)
     for sketch in sketches:

@@ -5,20 +5,25 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from gumflow.dataset.timeline import date_and_clock, with_time
+from gumflow.dataset.differences import words
+from gumflow.dataset.timeline import date_and_clock, date_columns, with_time
 from gumflow.dataset.variables import entries
 from gumflow.drafting.reducing import Findings
 from gumflow.drafting.sketch import Sketch
 from gumflow.errors import InputError
+from gumflow.files.names import match_names
 from gumflow.plan.shapes import length_of
 
 _ROUND = "1s 2s 5s 10s 15s 30s 1min 2min 5min 10min 15min 20min 30min 1h 2h 3h 4h 6h 8h 12h 1d 2d 3d 7d 14d 30d"
 _SECONDS = {duration: length_of(duration)[0] for duration in _ROUND.split()}
 _USUAL_WINDOW = 3600
+_TAKEN = words("sampled?|sampling|taken|collected|collection|drawn|(?:proben?)?(?:ent)?nahme")
 
 
 def align_by_time(parts: Sequence[Sketch], logs: Sequence[Sketch], found: Findings, has_ids: bool) -> None:
     """The window is an hour, or less if the parts come faster, but long enough for two rows of the log."""
+    if not has_ids:
+        parts[0].time = parts[0].time or _sampling_time(parts[0])
     found.time = time = str(parts[0].date)
     apart = _spacing(_times(parts[0]))
     for sketch in [*parts[1:], *logs]:
@@ -42,6 +47,31 @@ def align_by_time(parts: Sequence[Sketch], logs: Sequence[Sketch], found: Findin
             f"{window} is a guess from how often they have a row. If the process takes time to show in the measurand, "
             f"set dead_time. {time!r} must be when the sample was taken, and not when it was analysed."
         )
+
+
+def split_off_samples(log: Sketch, targets: Sequence[str]) -> Sketch | None:
+    """The measurands of a historian that holds them as tags, at times of their own. `log` keeps the other tags."""
+    if not (long := log.source.long) or len(long.name) > 1 or log.date is None:
+        return None
+    codes, names = entries(log.table.frame, long)
+    held = list(match_names(targets, names).values())
+    is_sample, times = np.isin(codes, [names.index(name) for name in held]), _times(log)
+    beside = times[~is_sample].isin(times[is_sample]).sum()
+    if not held or 2 * beside >= is_sample.sum() * (len(names) - len(held)):
+        return None
+    samples = Sketch(log.source, log.table.take(np.flatnonzero(is_sample)), dict(log.reasons), log.time)
+    samples.set("where", {long.name[0]: held}, "the samples, which have times of their own")
+    log.table = log.table.take(np.flatnonzero(~is_sample))
+    return samples
+
+
+def _sampling_time(sketch: Sketch) -> str | None:
+    """A laboratory also notes when a sample arrived and was reported. A window before those would look ahead."""
+    names = [name for name in date_columns(sketch.table) if sketch.frame[name].dtype.kind == "M"]
+    if len(names) < 2:
+        return None
+    names = [name for name in names if 2 * sketch.frame[name].nunique() >= sketch.frame[names].nunique().max()]
+    return min(names, key=lambda name: (not _TAKEN.search(name), _times(sketch, name).median().timestamp()))
 
 
 def _times(sketch: Sketch, time: str | None = None) -> pd.Series:
