@@ -1,6 +1,7 @@
 """`gumflow preview`: how a file is read, or what a plan makes of its files."""
 
 import json
+import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -125,6 +126,7 @@ def reading_options(settings: list[str] | None) -> Iterator["FileOptions"]:
     from pydantic import ValidationError
 
     from gumflow.plan.data import FileOptions
+    from gumflow.plan.shapes import Shape
 
     try:
         options = FileOptions.model_validate(dict(setting.partition("=")[::2] for setting in settings or []))
@@ -135,7 +137,8 @@ def reading_options(settings: list[str] | None) -> Iterator["FileOptions"]:
     try:
         yield options
     except InputError as error:
-        if "on the source" not in str(error):
+        names_a_shape = any(re.search(f"`{key}[`:]", str(error)) for key in Shape.model_fields)
+        if "on the source" not in str(error) or names_a_shape:
             raise
         raise InputError(f"{error}\nWith this command, give a source's key as --read KEY=VALUE.") from None
 

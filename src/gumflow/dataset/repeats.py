@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from gumflow.dataset.accounts import rows_behind, standing_for, without
-from gumflow.dataset.differences import counts_readings, refuse_to_merge
+from gumflow.dataset.differences import counts_readings, doubts_about_mean, refuse_to_merge
 from gumflow.dataset.ids import key_of, labels_of, named_by
 from gumflow.dataset.joining import repeated
 from gumflow.dataset.rules import Extract, Keys
@@ -90,4 +90,6 @@ def averaged(table: Table, part_id: str, measurands: list[str]) -> Table:
     first = standing_for(first, np.bincount(groups.ngroup(), rows_behind(table)))
     parts = table.frame[part_id][again].nunique()
     note = f"{table.name}: {again.sum():,} repeated readings of {parts:,} parts are averaged."
-    return replace(first, frame=frame).noting(note)
+    codes = groups.ngroup().to_numpy()
+    doubts = [doubt for name in measurands for doubt in doubts_about_mean(table, codes, table.frame[name])]
+    return replace(first, frame=frame, notes=[*first.notes, note, *doubts])

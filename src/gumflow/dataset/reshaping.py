@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from gumflow.dataset.accounts import standing_for, without, without_columns
-from gumflow.dataset.differences import counts_readings, refuse_to_merge
+from gumflow.dataset.differences import counts_readings, doubts_about_mean, refuse_to_merge
 from gumflow.dataset.ids import key_of, labels_of, named_by
 from gumflow.dataset.problems import FAULT
 from gumflow.dataset.reductions import Reduced, reductions_of
@@ -116,7 +116,7 @@ class _Reshaping:
             refuse_to_merge(self.table.take(variable.rows), groups, variable.cells, named_by(self.key, keys), skip)
             if name in keys.measurands:
                 told = f"{repeats.sum():,} repeated readings of {name!r} on {len(repeats):,} parts are averaged"
-                self.notes.append(f"{self.table.name}: {told}.")
+                self.notes += [f"{self.table.name}: {told}.", *doubts_about_mean(self.table, groups, variable.cells)]
             return "mean"
         if (rows := self._differing(variable.cells, groups)).any() and self._is_needed(name):
             self._conflict(name, variable.rows[rows])
