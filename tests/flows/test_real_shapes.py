@@ -64,6 +64,15 @@ def test_the_refinery_is_measured_and_recorded_by_time(shared, run, tmp_path):
     assert run("verify", "refinery/1").status == 0
 
 
+def test_the_refinery_is_replayed(run, tmp_path):
+    plan = EXAMPLES / "refinery.yaml"
+    assert run("preview", plan, "-o", tmp_path / "table.csv").status == 0
+    assert run("replay", plan, "--train-parts", "150", "-o", tmp_path / "replayed.csv", *QUICK).status == 0
+    table, replayed = (pd.read_csv(tmp_path / f"{name}.csv") for name in ("table", "replayed"))
+    assert replayed["part_id"].tolist() == table["part_id"][150:].tolist()
+    assert replayed["u"].gt(0).all()
+
+
 def test_the_ladle_is_measured_from_its_five_tables(shared, run, tmp_path):
     trained = run("train", EXAMPLES / "ladle.yaml", *QUICK)
     assert (trained.json["version"], trained.status) == (1, 0 if trained.json["released"] else 3)

@@ -12,7 +12,7 @@ from gumflow.dataset.ids import time_ids
 from gumflow.dataset.problems import FAULT
 from gumflow.dataset.reductions import Reduced, reductions_of
 from gumflow.dataset.rules import Extract, Keys
-from gumflow.dataset.variables import Variable, setting, variables
+from gumflow.dataset.variables import Variable, lookalike_notes, setting, unreduced, variables
 from gumflow.errors import InputError
 from gumflow.files.cells.numbers import is_numeric
 from gumflow.files.limits import check_limit
@@ -25,6 +25,8 @@ _SAMPLE = 5000
 def aligned(extract: Extract, parts: Table, keys: Keys) -> tuple[Extract, Account]:
     """A row for each of `parts`. The window is open at its start, and closed at its end."""
     assert keys.time is not None
+    if keys.inputs is None and extract.table.frame.empty:
+        raise InputError(f"{extract.table.name} matches no part: it has no rows.")
     _require_same_kind(extract.table, parts, keys.time)
     table = without(extract.table, extract.table.frame[keys.time].isna().to_numpy(), f"no {keys.time!r}")
     extract, shape, time = replace(extract, table=table), extract.shape, table.frame[keys.time]
@@ -58,6 +60,7 @@ def aligned(extract: Extract, parts: Table, keys: Keys) -> tuple[Extract, Accoun
     if keys.inputs is None:
         _require_overlap(table, parts, keys.time, bool((reduced.rows >= 0).any()))
         table = without_columns(counted_out(table, ~used, "no value in the window of a part"), left_out)
+        table = replace(table, notes=[*table.notes, *lookalike_notes(table, shape, map(unreduced, reduced.columns))])
     rows = reduced.finished(replace(table, frame=table.frame[[]]).take(reduced.rows))
     faults = pd.Series(index=range(len(moments)), dtype="str")
     faults[is_cut] = f"its window begins before {table.name} does"

@@ -12,7 +12,7 @@ from gumflow.dataset.problems import FAULT
 from gumflow.dataset.reductions import Reduced, reductions_of
 from gumflow.dataset.rules import Extract, Keys
 from gumflow.dataset.timeline import row_order
-from gumflow.dataset.variables import Variable, unreduced, variables
+from gumflow.dataset.variables import Variable, lookalike_notes, unreduced, variables
 from gumflow.errors import InputError
 from gumflow.files.cells.numbers import is_numeric
 from gumflow.files.cells.times import is_time
@@ -69,6 +69,7 @@ class _Reshaping:
         table, long, fixed = self.table, self.extract.shape.long, _keys_in(self.extract, self.keys)
         found = list(variables(self.extract, self.keys, fixed))
         self.is_measured = not self.extract.is_process or any(own.name in self.keys.measurands for own in found)
+        self.notes += lookalike_notes(table, self.extract.shape, [variable.name for variable in found])
         rest = [variable for variable in found if not self._add(variable)]
         plain = {name: table.frame[name] for name in table.frame if name not in long.columns} if long else {}
         plain |= {name: table.frame[name] for name in fixed} | {variable.name: variable.cells for variable in rest}

@@ -117,6 +117,8 @@ def _read_all(data: Data, keys: Keys) -> list[_Read]:
             table = replace(table, name=f"{table.name} ({source.sheet})")
         require_columns(table, source.rename, "rename")
         table = renamed(table, source).spelled_as([*keys.id_columns, *keys.links])
+        if keys.time and (source.window or keys.by_time):
+            table = table.spelled_as([keys.time])
         require_columns(table, source.where, "where")
         require_columns(table, source.join_on, "join_on")
         require_columns(table, source.long.columns if source.long else [], "long")

@@ -1,7 +1,8 @@
 """The variables of a table: its columns, or in a long table the values of each name."""
 
 import re
-from collections.abc import Collection, Iterator, Mapping, Sequence
+import unicodedata
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import TypeVar, get_args
 
@@ -15,7 +16,7 @@ from gumflow.files.cells.labels import identifiers_of
 from gumflow.files.cells.numbers import is_numeric, split_numbers
 from gumflow.files.cells.units import same_unit, unit_in_name
 from gumflow.files.limits import check_limit
-from gumflow.files.names import find_name, match_names
+from gumflow.files.names import find_name, fold, match_names
 from gumflow.files.table import Table
 from gumflow.plan.data import EVERY_COLUMN
 from gumflow.plan.shapes import Long, Reduction, Shape
@@ -82,6 +83,18 @@ def variables(extract: Extract, keys: Keys, skip: Collection[str]) -> Iterator[V
     if keys.inputs is None and (absent := [name for name in wanted if name not in seen]):
         hint = suggest(absent[0], seen) or f" It has {listing(map(repr, seen))}."
         raise InputError(f"{extract.table.name} has no values of {absent[0]!r}, which the source's keys name.{hint}")
+
+
+def lookalike_notes(table: Table, shape: Shape, names: Iterable[str]) -> list[str]:
+    """Names in a long table that may be one, typed in two ways. They stay apart, as `d` and `D` have to."""
+    spellings: dict[str, list[str]] = {}
+    for name in dict.fromkeys(names if shape.long else []):
+        spellings.setdefault(fold(unicodedata.normalize("NFKC", name)).rstrip("."), []).append(name)
+    return [
+        f"{table.name}: {listing(map(repr, alike))} are taken as different things. If they are one, spell them alike."
+        for alike in spellings.values()
+        if len(alike) > 1
+    ]
 
 
 def zeroed(cells: pd.Series) -> pd.Series:
