@@ -121,7 +121,7 @@ def _read(name: str, reader: Reader, schema: Schema, keys: Keys) -> list[Extract
 
 def _gives(table: Table, dialect: Dialect, keys: Keys) -> list[str]:
     """The names in a table that a source's inputs are made of. None if it has not that source's shape."""
-    shape, has_id = dialect.shape, all(name in table.frame for name in keys.id_columns or [keys.part_id])
+    shape, has_id = dialect.shape, all(name in table.frame for name in keys.id_columns or [str(keys.part_id)])
     needed = [*shape.join_on, *([*shape.long.name, shape.long.value] if shape.long else [])]
     if any(name not in table.frame for name in [*needed, *([keys.time] if shape.window else [])]):
         return []
@@ -196,7 +196,8 @@ def _wanted(dialect: Dialect, schema: Schema) -> set[str]:
 
 
 def _read_as(reader: Reader, options: FileOptions, dialect: Dialect, schema: Schema, keys: Keys) -> Table:
-    shape, ids = dialect.shape, [] if schema.by_time else schema.id_columns or [schema.part_id, dialect.part_id]
+    own_ids = list(filter(None, [schema.part_id, dialect.part_id]))
+    shape, ids = dialect.shape, [] if schema.by_time else schema.id_columns or own_ids
     request = Request(
         options,
         ids=list(filter(None, [*shape.join_on, *ids, *keys.links])),

@@ -41,7 +41,7 @@ def assemble(extracts: Sequence[Extract], keys: Keys, rules: Rules) -> Joined:
     shared = [extract for extract in extracts if is_shared(extract, keys)]
     own = [extract for extract in extracts if not (extract.shape.window or is_shared(extract, keys))]
     if not own and not (keys.by_time and timed):
-        needed = listing(map(repr, keys.id_columns or [keys.part_id]))
+        needed = listing(map(repr, keys.id_columns or [str(keys.part_id)]))
         raise InputError(f"None of {listing(one.table.name for one in extracts)} lists the parts, by {needed}.")
     joined = join(own or [moments_of(timed[0], keys)], keys, rules)
     joined = with_shared(joined, shared, rules)

@@ -77,7 +77,7 @@ def _value_column(frame: pd.DataFrame, taken: list[str], names: list[str]) -> st
     free = [name for name in frame if name not in taken and frame[name].count() and not is_time(frame[name])]
     free = [name for name in free if split_numbers(frame[name])[1].sum() < frame[name].count()]
     if named := [name for name in free if re.fullmatch(_VALUE, _bare(name))]:
-        return max(named, key=lambda name: frame[name].nunique())  # `reading` may as well be its number
+        return str(max(named, key=lambda name: frame[name].nunique()))  # `reading` may as well be its number
     free = [name for name in free if not _NO_VALUE.search(name) and not is_named_as_id(name)]
     free = [name for name in free if frame.groupby(names)[name].nunique().max() > 1 and is_numeric(frame[name])]
     return max(free, key=lambda name: _explained(frame[name], frame[names[0]]), default=None)
