@@ -4,8 +4,10 @@ import io
 import json
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
+from prefect.logging import disable_run_logger
 
 import gumflow
 from gumflow.audit.store import open_store
@@ -55,7 +57,8 @@ def test_the_refinery_is_measured_and_recorded_by_time(shared, run, tmp_path):
     assert run("record", "refinery/1", shared / "refinery/laboratory.csv", "--json").json["new"] == 0
 
     # Retraining has those values in its source already.
-    assert formulate.fn(load_plan(EXAMPLES / "refinery.yaml"), open_store().ledger).recorded.empty
+    with disable_run_logger():
+        assert formulate.fn(load_plan(EXAMPLES / "refinery.yaml"), open_store().ledger).recorded.empty
     last = process[-20:].drop(columns="Unnamed: 0")
     expected = gumflow.load("refinery/1").measure(last)["value"].tolist()
     assert served("refinery/1", {"dataframe_records": last.to_dict("records")})["value"].tolist() == pytest.approx(
@@ -80,7 +83,11 @@ def test_the_ladle_is_measured_from_its_five_tables(shared, run, tmp_path):
     assert run("measure", "ladle/1", *files, "-o", tmp_path / "results.csv").status == 0
     results = pd.read_csv(tmp_path / "results.csv").set_index("part_id")
     last = pd.read_csv(shared / "ladle/temp.csv").drop_duplicates("key", keep="last").set_index("key")["Temperature"]
-    assert results["value"].corr(last, "spearman") > 0.7
+    assert run("preview", EXAMPLES / "ladle.yaml", "-o", tmp_path / "table.csv").status == 0
+    table = pd.read_csv(tmp_path / "table.csv", index_col="key").select_dtypes("number").dropna(subset="Temperature")
+    inputs = table.drop(columns="Temperature").fillna(table.median()).assign(one=1)
+    least_squares = inputs @ np.linalg.lstsq(inputs, table["Temperature"])[0]
+    assert results["value"].corr(last, "spearman") >= least_squares.corr(last, "spearman")
     tables = [json.loads(pd.read_csv(file).query("key == 5").to_json(orient="records")) for file in files]
     answer = served("ladle/1", {"dataframe_records": tables[0], "tables": tables[1:]})
     assert answer["value"].tolist() == pytest.approx([results["value"][5]], abs=0.01)
