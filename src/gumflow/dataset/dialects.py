@@ -20,8 +20,6 @@ from gumflow.files.table import Request, Table
 from gumflow.plan.data import FileOptions
 from gumflow.plan.shapes import PLAIN
 
-# These say what to read and not how it is written, so they hold for a file of any dialect.
-_LASTING = ("sheet", "timezone", "id_field", "short_rows")
 _UNKNOWN = Dialect(declared=FileOptions(), settled=FileOptions())
 
 Reader = Callable[[Request], Table]
@@ -168,7 +166,7 @@ def _is_named_like(name: str, pattern: str) -> bool:
 
 def _best_reading(reader: Reader, dialects: Sequence[Dialect], schema: Schema, keys: Keys) -> tuple[Table, Dialect]:
     """Read a file as it presents itself. What that leaves open, a training source of its kind may settle."""
-    own = [(FileOptions(**{key: getattr(d.declared, key) for key in _LASTING}), d) for d in dialects]
+    own = [(d.declared.lasting(), d) for d in dialects]
     results, errors = [], []
     for options, dialect in [*own, *((d.settled, d) for d in dialects)]:
         is_own, wanted = options is not dialect.settled, _wanted(dialect, schema)

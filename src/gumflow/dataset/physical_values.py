@@ -74,7 +74,7 @@ def _read(file: Path, plan: Plan, keys: Keys, id_names: list[str], options: File
     timezone = options.timezone or next((source.timezone for source in sources if source.timezone), None)
     plain = Source(path=file, **options.model_dump() | {"id_field": id_field, "timezone": timezone})
     ids = [] if keys.by_time else [*keys.id_columns, *id_names]
-    request = Request(ids=ids, numbers=keys.measurands, missing=plan.data.missing)
+    request = Request(ids=ids, numbers=keys.measurands, measurands=keys.measurands, missing=plan.data.missing)
     for source in (source for source in sources if source.shape() != PLAIN):
         table = renamed(read_source(plain, request_for(request, source)), source).spelled_as(keys.measurands)
         if _has_shape(table, source, keys):

@@ -106,6 +106,7 @@ def _read_all(data: Data, keys: Keys) -> list[_Read]:
     request = Request(
         categories=[name for name in categories if name in data.categorical or name not in data.keep],
         numbers=[*keys.measurands, *data.ranges],
+        measurands=keys.measurands,
         missing=data.missing,
     )
     tables = []
