@@ -37,6 +37,9 @@ def request_for(request: Request, shape: Shape) -> Request:
         ids=[*map(written, request.ids), *map(written, shape.long.name if shape.long else [])],
         categories=list(map(written, request.categories)),
         numbers=list(map(written, [*numbers, shape.long.value] if shape.long else numbers)),
+        measurands=list(
+            map(written, [*request.measurands, *([shape.long.value] if shape.long and not shape.window else [])])
+        ),
         missing=missing,
     )
 
