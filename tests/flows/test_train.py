@@ -156,7 +156,7 @@ def test_auto_logs_its_candidates_and_a_gauge_budget_reaches_every_result(store,
     )
     run_id, opened = run("train", plan, "--json").json["run_id"], open_store()
     children = opened.runs(where=f"tags.`mlflow.parentRunId` = '{run_id}'")
-    assert sorted(child.data.params["family"] for child in children) == ["gp", "linear"]
+    assert sorted(child.data.params["family"] for child in children) == ["combination", "gp", "trees"]
     assert gumflow.load("housing").measure(simulate(1).process).u_reference[0] == pytest.approx(0.005, rel=0.01)
     assert opened.run(opened.run(run_id).data.tags["gumflow.budget_run.length"]).data.tags["gumflow.kind"] == "budget"
     assert '<td>Standard uncertainty u</td><td class="n">0.013 mm' in (

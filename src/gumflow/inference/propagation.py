@@ -21,7 +21,7 @@ from gumflow.inference.validation.scores import Calibrated, Rules
 from gumflow.inference.validation.selection import Bench, Validated
 from gumflow.instrument.calibration import Calibration
 from gumflow.instrument.channel import Channel
-from gumflow.instrument.domain import fit_domain
+from gumflow.instrument.domain import fit_domain_of
 from gumflow.revision import REVISION
 
 _ALONE = threading.Lock()
@@ -98,8 +98,11 @@ def _propagate(study: Study, recipe: Recipe, pool: Executor) -> Propagated:
         u_physical=study.u_physical,
         regression=fit.regression,
         calibration=_carried_over(calibrated.calibration, level, fit.transfer) if rules.conformal else None,
-        domain=fit_domain(
-            inputs, recipe.domain_folds(len(y), screened.groups_of(~screened.far), rules.ordered, choices), choices
+        domain=fit_domain_of(
+            fit.regression.encoder,
+            inputs,
+            recipe.domain_folds(len(y), screened.groups_of(~screened.far), rules.ordered, choices),
+            choices,
         ),
         refusals=(),
         typical_u=float(

@@ -61,7 +61,7 @@ class Blend:
     def design(self, opinions: Moments) -> Design:
         equal = opinions.mean.mean(axis=1)
         psi = np.ones((len(equal), 2))
-        psi[:, 1] = 0.5 * np.log(opinions.aleatoric @ self.noise_shares / self.typical_noise + 0.02)
+        psi[:, 1] = 0.5 * np.log(opinions.aleatoric @ self.noise_shares / self.typical_noise + 1e-3)
         return Design(
             WEIGHT_SD * (opinions.mean - equal[:, None]), psi, equal, self.doubt * self.unknown(opinions), FLOOR
         )

@@ -2,7 +2,7 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -16,6 +16,8 @@ from gumflow.instrument.kernel import Points
 MAX_REFERENCES = 1500
 OVERSHOOT = (0.1, 0.5)
 """Bounds on how far past its training range an input may go, as a share of that range."""
+FEWEST_DROPOUTS = 10
+"""With fewer in training, a model cannot tell what such parts are like."""
 _THRESHOLD_PARTS = 4000
 _MOST_SKEW = 4
 
@@ -68,9 +70,12 @@ class Domain:
     most_gaps: int
     labels: tuple[tuple[str, ...], ...]
     combinations: tuple[tuple[str, ...], ...]  # of all categories; empty where new ones are ordinary
+    stand_ins: Floats | None = None  # (3, numbers): dropouts that training knew well, which count as gaps; else NaN
 
     def objections(self, inputs: Inputs) -> dict[int, str]:
         """The reason for each part that is out of domain, by position."""
+        if self.stand_ins is not None and (known := (inputs.numbers[:, None] == self.stand_ins).any(axis=1)).any():
+            inputs = replace(inputs, numbers=np.where(known, np.nan, inputs.numbers))
         found: defaultdict[int, list[str]] = defaultdict(list)
         for row, text in (*self._single_numbers(inputs), *self._categories(inputs)):
             found[row].append(text)
@@ -154,6 +159,19 @@ def fit_domain(inputs: Inputs, fold: Indices, rng: np.random.Generator) -> Domai
         tuple(tuple(sorted(set(column))) for column in inputs.labels.T),
         tuple(sorted(combinations)) if settled else (),
     )
+
+
+def fit_domain_of(encoder: Encoder, inputs: Inputs, fold: Indices, rng: np.random.Generator) -> Domain:
+    """Of the inputs as the model with this encoder saw them. A wild training value then blinds no check."""
+    if encoder.reach is None:
+        return fit_domain(inputs, fold, rng)
+    numbers, own = inputs.numbers.copy(), inputs.numbers[:, encoder.varying]
+    dropouts, stand_ins = encoder.reach.dropouts(own), np.full((3, numbers.shape[1]), np.nan)
+    for row, values in zip(stand_ins, (*encoder.reach.stand_ins, np.zeros(own.shape[1])), strict=True):
+        row[encoder.varying] = np.where(np.sum(dropouts & (own == values), axis=0) >= FEWEST_DROPOUTS, values, np.nan)
+    numbers[:, encoder.varying] = encoder.reach.held(own)
+    found = fit_domain(replace(inputs, numbers=numbers), fold, rng)
+    return found if np.isnan(stand_ins).all() else replace(found, stand_ins=stand_ins)
 
 
 def _threshold(distances: Floats) -> float:

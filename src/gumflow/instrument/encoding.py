@@ -58,13 +58,13 @@ class Encoder:
         return variance
 
     def excess_variance(self, inputs: Inputs, x: Floats, mean: Callable[[Floats], Floats]) -> Floats:
-        """Beyond its reach an input's effect may go on or not, so half of what it would add is uncertain."""
+        """Beyond its reach an input's effect may go on or not, so what it would add is uncertain."""
         variance, numbers = np.zeros(len(x)), inputs.numbers[:, self.varying]
         if self.reach is None or not (rows := ((numbers < self.reach.low) | (numbers > self.reach.high)).any(1)).any():
             return variance
         further = x[rows]
         further[:, : len(self.varying)] += self.reach.excess(numbers[rows]) / self.spread
-        variance[rows] = (mean(further) - mean(x[rows])) ** 2 / 4
+        variance[rows] = (mean(further) - mean(x[rows])) ** 2
         return variance
 
     def _standardise(self, inputs: Inputs) -> Floats:
@@ -78,7 +78,11 @@ def fit_encoder(inputs: Inputs, y: Floats, bounded: bool = False) -> Encoder:
     varying = np.flatnonzero(np.fmax.reduce(inputs.numbers) > np.fmin.reduce(inputs.numbers))
     numbers = inputs.numbers[:, varying]
     reach = fit_reach(numbers, y) if bounded else None
+    dropping = np.flatnonzero(reach.dropouts(numbers).any(axis=0)) if reach else None
     numbers = reach.held(numbers) if reach else numbers
+    gaps = _telling_gaps(numbers, y)
+    if dropping is not None:  # a dropout may be real, as of a pump that was off
+        gaps = np.unique(np.concatenate([gaps, _frequent_gaps(numbers), dropping]))
     centre, spread = np.nanmean(numbers, axis=0), np.nanstd(numbers, axis=0)
     sample = numbers[:: -(-len(numbers) // _SCATTER_PARTS)]
     return Encoder(
@@ -86,7 +90,7 @@ def fit_encoder(inputs: Inputs, y: Floats, bounded: bool = False) -> Encoder:
         centre,
         spread,
         fit_scatter((sample - centre) / spread),
-        np.union1d(_telling_gaps(numbers, y), _frequent_gaps(numbers)) if bounded else _telling_gaps(numbers, y),
+        gaps,
         tuple(tuple(level for level, _ in Counter[str](labels).most_common(MAX_LEVELS)) for labels in inputs.labels.T),
         reach,
     )

@@ -22,14 +22,17 @@ class Forest:
     value: Floats
     depth: int
     boosted: bool  # then each tree mends the ones before, and their scatter says nothing
+    low: Floats  # by input, where parts get rare and the trees go flat,
+    high: Floats
+    slopes: Floats  # and how a straight line would go on
 
     def centre(self, x: Floats) -> Floats:
         return np.concatenate([self._leaves(x[at : at + _CHUNK]).mean(axis=1) for at in range(0, len(x), _CHUNK)])
 
     def moments(self, x: Floats) -> Moments:
         """A leaf holds few parts with their noise, so the trees' scatter shows where the noise is large."""
-        leaves, none = self._leaves(x), np.zeros(len(x))
-        return Moments(leaves.mean(axis=1), none if self.boosted else leaves.var(axis=1), none)
+        leaves, beyond = self._leaves(x), (x - np.minimum(np.maximum(x, self.low), self.high)) @ self.slopes
+        return Moments(leaves.mean(axis=1), np.zeros(len(x)) if self.boosted else leaves.var(axis=1), beyond**2)
 
     def _leaves(self, x: Floats) -> Floats:
         """As (parts, trees). The trees were grown in single precision."""

@@ -15,17 +15,17 @@ _FEWEST_VALUES = 5  # fewer are settings, of which a rare one is no less real
 
 @dataclass(frozen=True)
 class Reach:
-    """By input. A wild value is a dropout if it is zero, or the one that came again and again in training."""
+    """By input. A wild value is a dropout if it is zero, or one that came again and again in training."""
 
     low: Floats
     high: Floats
     wild_below: Floats
     wild_above: Floats
-    stand_in: Floats  # 0 where there is none
+    stand_ins: Floats  # (2, inputs): below and above, or 0
 
     def dropouts(self, numbers: Floats) -> Mask:
         wild = (numbers < self.wild_below) | (numbers > self.wild_above)
-        found: Mask = wild & ((numbers == 0) | (numbers == self.stand_in))
+        found: Mask = wild & ((numbers == 0) | (numbers == self.stand_ins[0]) | (numbers == self.stand_ins[1]))
         return found
 
     def held(self, numbers: Floats) -> Floats:
@@ -44,31 +44,38 @@ def fit_reach(numbers: Floats, y: Floats) -> Reach:
     low, high = np.quantile(y, [0.1, 0.9])
     unusual = (y < low - (high - low) / 2) | (y > high + (high - low) / 2)
     found = [_of_input(column[known], unusual[known]) for column in numbers.T for known in [~np.isnan(column)]]
-    first, last, width, stand_in = np.reshape(found, (-1, 4)).T
-    return Reach(first - MARGIN * width, last + MARGIN * width, first - WILD * width, last + WILD * width, stand_in)
+    first, last, width, *ends = np.reshape(found, (-1, 5)).T
+    return Reach(
+        first - MARGIN * width, last + MARGIN * width, first - WILD * width, last + WILD * width, np.array(ends)
+    )
 
 
-def _of_input(values: Floats, unusual: Mask) -> tuple[float, float, float, float]:
-    """The ends of the bulk, the usual range's width, and the stand-in. `unusual` is said of the parts' measurand."""
-    stand_in = next((end for end in (values.min(), values.max()) if _stands_in(end, values)), None)
-    if stand_in is not None:
-        values, unusual = values[values != stand_in], unusual[values != stand_in]
+def _of_input(values: Floats, unusual: Mask) -> tuple[float, ...]:
+    """The ends of the bulk, the usual range's width, and the stand-ins. `unusual` is said of the parts' measurand."""
+    stand_ins = _stand_ins(values)
+    ends = [end if end in stand_ins else 0.0 for end in (values.min(), values.max())]
+    values, unusual = values[real := ~np.isin(values, stand_ins)], unusual[real]
     first, last, width = _bulk(values)
     # Far inputs are real where the measurand goes along with them.
     if (below := values < first).any() and unusual[below].mean() >= 0.5:
         first = values[below & unusual].min()
     if (above := values > last).any() and unusual[above].mean() >= 0.5:
         last = values[above & unusual].max()
-    return first, last, width, stand_in or 0.0
+    return first, last, width, *ends
 
 
-def _stands_in(end: float, values: Floats) -> bool:
-    others = values[values != end]
-    if len(others) < len(values) / 2 or (end and len(others) == len(values) - 1):
-        return False
+def _stand_ins(values: Floats) -> list[float]:
+    """Of zero and the recurring extremes, those that are wild beside the other values."""
+    suspects = [value for value in {0.0, values.min(), values.max()} if np.sum(values == value) > (value != 0)]
+    others = values[~np.isin(values, suspects)]
+    if (
+        not suspects
+        or len(others) < len(values) / 2
+        or len(np.unique(others)) < np.clip(len(others) / 4, _FEWEST_VALUES, 15)
+    ):
+        return []
     first, last, width = _bulk(others)
-    is_measured = len(np.unique(others)) >= max(_FEWEST_VALUES, min(len(others) / 4, 15))
-    return bool(is_measured and not first - WILD * width <= end <= last + WILD * width)
+    return [value for value in suspects if not first - WILD * width <= value <= last + WILD * width]
 
 
 def _bulk(values: Floats) -> tuple[float, float, float]:

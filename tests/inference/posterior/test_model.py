@@ -25,7 +25,7 @@ def conjugate(parts, rng, start_off=0.0):
     guess = Normal(mean + start_off * root.sum(axis=1), root * (1 + start_off / 2))
     design = Design(phi, np.ones((parts, 1)), np.zeros(parts), np.zeros(parts), 0.0)
     left_out = Moments(phi @ mean, np.full(parts, SIGMA**2), np.zeros(parts))
-    return BasisPilot(None, None, design, Laplace(guess, noise, noise, left_out, 5.0)), y, mean, covariance
+    return BasisPilot(None, design, y, Laplace(guess, noise, noise, left_out, 5.0), left_out, None), y, mean, covariance
 
 
 @pytest.mark.parametrize("method", METHODS)

@@ -28,7 +28,7 @@ _EDGES = np.array([0, 0.15, 0.4, 0.8, 1.4, 2.2, 3.2, 4.5, 6, 8, 11])
 def calibrate_tails(residuals: Residuals, count: float, coverage: float) -> Calibration:
     """The promises of `calibrate_symmetric`, and a third: neither tail holds clearly more than its half."""
     z = residuals.z
-    even = symmetric.calibrate_symmetric(residuals, count, coverage, STRAY_COST, _prior(coverage))
+    even = symmetric.calibrate_symmetric(residuals, count, coverage, STRAY_COST, _prior(z, count, coverage))
     even = replace(even, scale=_for_each_tail(even.scale, z, even.shape, count, coverage))
     shapes, gains = _asymmetric(z, count)
     if not shapes:
@@ -42,9 +42,10 @@ def calibrate_tails(residuals: Residuals, count: float, coverage: float) -> Cali
     return symmetric.recounted(found, residuals, count, coverage) if found.scale <= 1.25 * even.scale else even
 
 
-def _prior(coverage: float) -> float:
-    """Further out than 95 %, distributions differ too much for any to be expected."""
-    return PRIOR_PARTS * min((1 - coverage) / 0.05, 1) ** 2
+def _prior(z: Floats, count: float, coverage: float) -> float:
+    """Further out than 95 %, distributions differ too much for any to be expected. So do clearly skewed ones."""
+    skew = np.mean(((z - z.mean()) / (z.std() or 1)) ** 3)
+    return PRIOR_PARTS * min((1 - coverage) / 0.05, 1) ** 2 * float(abs(skew) < 2 * np.sqrt(6 / (count + 6)))
 
 
 def _asymmetric(z: Floats, count: float) -> tuple[list[Asymmetric], Floats]:
@@ -114,7 +115,6 @@ def _reached(z: Floats, shape: Shape, coverage: float) -> Floats:
 
 def _interval_scale(least: float, z: Floats, shape: Shape, count: float, coverage: float) -> float:
     conformal = symmetric.conformal_quantile(np.abs(_reached(z, shape, coverage)), count, coverage)
-    conformal += _prior(coverage) / (count + _prior(coverage)) * (least - conformal)
     return _for_each_tail(max(least, conformal), z, shape, count, coverage)
 
 

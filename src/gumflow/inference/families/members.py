@@ -92,6 +92,8 @@ def _grow(
     problem: Problem,
     rng: np.random.Generator,
 ) -> Enlisted:
-    x = problem.x if problem.x.shape[1] else np.zeros((len(problem.y), 1))
+    x = problem.x
+    if not x.shape[1]:  # every input is constant in this fold
+        return _fit(gp.plain(x), problem, rng)
     forest, none = grow(x, problem.y, int(rng.integers(2**32))), np.zeros(len(x))
     return Enlisted(forest, Moments(forest.centre(x), none, none), settings(len(x)))

@@ -4,12 +4,14 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from sklearn.ensemble import ExtraTreesRegressor, GradientBoostingRegressor
+from sklearn.ensemble import GradientBoostingRegressor
+from sklearn.tree import ExtraTreeRegressor
 
 from gumflow.arrays import Floats
 from gumflow.instrument.forest import Forest
 
 _MOST_LEAVES, _MOST_BOOSTED_PARTS = 3000, 3000
+_EDGE_PARTS = 4
 
 
 def extra_settings(parts: int) -> dict[str, Any]:
@@ -28,17 +30,31 @@ def boosted_settings(parts: int) -> dict[str, Any]:
 
 
 def grow_extra(x: Floats, y: Floats, seed: int) -> Forest:
-    grown = ExtraTreesRegressor(**extra_settings(len(y)), random_state=seed).fit(x, y)
-    return _forest([one.tree_ for one in grown.estimators_], 0.0, 1.0, boosted=False)
+    """One by one, as scikit-learn's own forest resets the process's warning filters from every thread."""
+    settings, state = extra_settings(len(y)), np.random.RandomState(seed)
+    seeds = state.randint(np.iinfo(np.int32).max, size=settings.pop("n_estimators"))
+    single = x.astype(np.float32)
+    trees = [ExtraTreeRegressor(**settings, random_state=one).fit(single, y, check_input=False).tree_ for one in seeds]
+    return _forest(trees, 0.0, 1.0, False, _edges(x, y))
 
 
 def grow_boosted(x: Floats, y: Floats, seed: int) -> Forest:
     grown = GradientBoostingRegressor(**boosted_settings(len(y)), random_state=seed).fit(x, y)
     trees = [one.tree_ for one in grown.estimators_[:, 0]]
-    return _forest(trees, float(grown.init_.constant_[0, 0]), len(trees) * grown.learning_rate, boosted=True)
+    return _forest(trees, float(grown.init_.constant_[0, 0]), len(trees) * grown.learning_rate, True, _edges(x, y))
 
 
-def _forest(trees: Sequence[Any], start: float, factor: float, boosted: bool) -> Forest:
+def _edges(x: Floats, y: Floats) -> tuple[Floats, Floats, Floats]:
+    """Each input's fifth least and greatest value, or its ends if it has only two; and the slopes of a ridge fit."""
+    ordered, centred, inner = np.sort(x, axis=0), x - x.mean(axis=0), min(_EDGE_PARTS, len(x) // 4)
+    two = np.sum(np.diff(ordered, axis=0) > 0, axis=0) < 2
+    slopes = np.linalg.solve(centred.T @ centred + x.shape[1] * np.eye(x.shape[1]), centred.T @ y)
+    return np.where(two, ordered[0], ordered[inner]), np.where(two, ordered[-1], ordered[-1 - inner]), slopes
+
+
+def _forest(
+    trees: Sequence[Any], start: float, factor: float, boosted: bool, edges: tuple[Floats, Floats, Floats]
+) -> Forest:
     sizes = [tree.node_count for tree in trees]
     roots = np.cumsum([0, *sizes[:-1]])
     column, threshold, left, right, value = (
@@ -58,4 +74,5 @@ def _forest(trees: Sequence[Any], start: float, factor: float, boosted: bool) ->
         (start + factor * value).astype(np.float32).astype(float),
         max(tree.max_depth for tree in trees),
         boosted,
+        *edges,
     )
