@@ -21,6 +21,7 @@ _FEWEST_PARTS, _MOST_PARTS, _PLACES, _SHORTEST = 25, 3000, 300, 5
 class Level:
     values: Floats  # of each part, against the newest
     steps: tuple[float, ...]
+    step_ages: tuple[float, ...]  # of the first part after each
     in_runs: bool  # the errors of neighbours are alike even without it
 
     @property
@@ -37,7 +38,7 @@ def find_level(ages: Floats, x: Floats, y: Floats, groups: Indices | None, in_lo
     some = np.arange(len(y)) if groups is None else np.unique(groups, return_index=True)[1]
     some = some[np.linspace(0, len(some) - 1, min(len(some), _MOST_PARTS)).round().astype(int)]
     if len(some) < _FEWEST_PARTS or not np.ptp(ages[some]):
-        return Level(np.zeros(len(y)), (), False)
+        return Level(np.zeros(len(y)), (), (), False)
     basis = _explained(x[some])
     errors = y[some] - basis @ (basis.T @ y[some])
     alone = np.abs(errors - median_filter(errors, _SHORTEST, mode="mirror"))
@@ -64,7 +65,8 @@ def find_level(ages: Floats, x: Floats, y: Floats, groups: Indices | None, in_lo
     sizes = np.linalg.lstsq(free[:, chosen], errors)[0]
     values = terms(ages, chosen) @ sizes
     in_runs = not in_lots and _likeness(errors - free[:, chosen] @ sizes) > max(0.2, 3 / np.sqrt(len(some)))
-    return Level(values - values[-1], tuple(sizes[is_step[chosen]].tolist()), bool(in_runs))
+    step_ages = ages[terms(ages, chosen)[:, is_step[chosen]].argmax(axis=0)]
+    return Level(values - values[-1], tuple(sizes[is_step[chosen]].tolist()), tuple(step_ages.tolist()), bool(in_runs))
 
 
 def _explained(x: Floats) -> Floats:

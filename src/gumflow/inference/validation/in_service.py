@@ -6,13 +6,14 @@ import numpy as np
 
 from gumflow.arrays import Floats, Indices, Mask
 from gumflow.inference.families.family import Pilot
+from gumflow.inference.screening.level import Level
 from gumflow.inference.study import Study
 from gumflow.inference.validation.scores import Calibrated, Jury, Predictions, Rules, score, summarise
 from gumflow.inference.validation.selection import Trial
 from gumflow.instrument.channel import Channel
 from gumflow.instrument.drift import Drift
 from gumflow.instrument.regression import Regression
-from gumflow.instrument.tracker import Loads
+from gumflow.instrument.tracker import Loads, Tracker
 from gumflow.monitoring.feedback import State
 from gumflow.monitoring.readings import Reading
 
@@ -85,8 +86,7 @@ def in_service(
     rates = _after(state, history, done + np.flatnonzero(studied[done:])).tracker
 
     newest = _every(count, -(-count // _MOST_READINGS)) | (np.arange(count) >= count - _NEWEST)
-    now = _after(State(channel, channel.drift, state.false_alarm, start), last, np.flatnonzero(newest)).tracker
-    now = replace(rates, means=now.means, covariances=now.covariances, leans=now.leans, age=now.age, trim=0.0).serving()
+    now = _standing(State(channel, channel.drift, state.false_alarm, start), rates, last, newest, screened.level)
 
     trials = [_scored(trial, y, np.hstack(found), calibrated, rules) for found in zip(*served, strict=True)]
     metrics = {f"{key}_without_feedback": trials[1].scores[key] for key in ("coverage", "rmse", "interval_width")}
@@ -130,6 +130,21 @@ def _after(state: State, history: _History, parts: Indices) -> State:
     for part in parts.tolist():
         state = state.after(history.reading(part))
     return state
+
+
+def _standing(state: State, rates: Tracker, history: _History, parts: Mask, level: Level) -> Tracker:
+    """Where the process stands, to filters with the weights and noises of `rates`. Known steps reopen the level."""
+
+    def held(own: Tracker) -> Tracker:
+        return replace(rates, means=own.means, covariances=own.covariances, leans=own.leans, age=own.age, trim=0.0)
+
+    steps = sorted(zip(level.step_ages, level.steps, strict=True))
+    for part in np.flatnonzero(parts).tolist():
+        tracker = held(state.tracker)
+        while steps and steps[0][0] <= history.loads.ages[part]:
+            tracker = tracker.reopened((2 * steps.pop(0)[1] / state.drift.unit) ** 2)
+        state = replace(state, tracker=tracker).after(history.reading(part))
+    return held(state.tracker).serving()
 
 
 def _served(state: State, history: _History, parts: Indices, fed: Mask) -> Floats:
