@@ -22,7 +22,7 @@ from gumflow.budgeting.formulation import formulate, formulate_file
 from gumflow.budgeting.propagation import propagate
 from gumflow.gum.budgets import distributions, monte_carlo
 from gumflow.gum.budgets.inputs import Sampler
-from gumflow.gum.conformity import REJECT, Evidence, decide
+from gumflow.gum.conformity import REJECT, AgainstLimits, decide
 from gumflow.gum.risk import capability_ratio, global_risks
 from gumflow.plan.budget import Budget, load_budget
 
@@ -155,7 +155,7 @@ def impedance():
 def evidence(value, error, lower=-math.inf, upper=math.inf):
     value = np.array([value], float)
     interval = (value + error.quantile(p) for p in (0.025, 0.975))
-    return Evidence(lower, upper, value, *interval, error.cdf(lower - value), 1 - error.cdf(upper - value))
+    return AgainstLimits(lower, upper, value, *interval, error.cdf(lower - value), 1 - error.cdf(upper - value))
 
 
 def conformance(value, u, lower, upper, published, expected):

@@ -48,7 +48,7 @@ def test_exactly_enough_measured_parts_pass(check, parts):
     ("rows", "column", "cell", "keys", "message"),
     [
         ([3, 9], "x", "high", {}, "a.csv, lines 5, 11, column 'x': 'high' is text among numbers"),
-        ([3], "y", "<0.1", {}, "a.csv, line 5, column 'y': '<0.1' is text"),
+        ([3], "y", "~0.1", {}, "a.csv, line 5, column 'y': '~0.1' is text"),
         (slice(10, None), "y", "open", {}, "column 'y': 'open' is text"),
         ([3], "x", "inf", {}, "a.csv, line 5, column 'x': inf is not finite"),
         ([3], "y", "-inf", {}, "a.csv, line 5, column 'y': -inf is not finite"),

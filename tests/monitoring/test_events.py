@@ -129,7 +129,9 @@ def test_absurd_readings_leave_numbers(steady):
 def test_one_wrong_time_is_forgotten():
     table, later = events.line(0, 600, events.wear(0.03), noise=0.005)
     model = fitted(*feedback.plan_of(table, 0.2))
-    later.loc[np.flatnonzero(model.measure(later).reason == "audit sample")[3], "time"] += pd.Timedelta("365D")
+    later.loc[np.flatnonzero(model.measure(later).reason.str.endswith("audit sample"))[3], "time"] += pd.Timedelta(
+        "365D"
+    )
     results = feedback.replayed(model, later)[-200:]
     assert results.u.mean() < 0.01
     assert feedback.held(results, later.y[-200:]).mean() >= 0.9

@@ -43,7 +43,6 @@ def start(spawn):
 def test_serve_answers_records_and_follows(trained, start, run, prefect_server):
     _, [origin] = start("serve", "housing", "--port", 0)
     web, records = httpx.Client(base_url=origin, trust_env=False, timeout=60), PARTS.to_dict("records")
-    expected = gumflow.load("housing").measure(PARTS[:2])
     for request in (
         {"json": {"dataframe_records": records[:2]}},
         {"json": {"instances": records[:2]}},
@@ -51,6 +50,7 @@ def test_serve_answers_records_and_follows(trained, start, run, prefect_server):
         {"json": {"inputs": PARTS[:2].to_dict("list")}},
         {"content": PARTS[:2].to_csv(index=False), "headers": {"Content-Type": "text/csv"}},
     ):
+        expected = gumflow.load("housing").measure(PARTS[:2])  # u_drift grows with every part
         pd.testing.assert_frame_equal(pd.DataFrame(web.post("/invocations", **request).json()["predictions"]), expected)
 
     def post(record):
