@@ -12,6 +12,7 @@ from gumflow.dataset.ids import time_ids
 from gumflow.dataset.problems import FAULT
 from gumflow.dataset.reductions import Reduced, reductions_of
 from gumflow.dataset.rules import Extract, Keys
+from gumflow.dataset.timeline import are_days
 from gumflow.dataset.variables import Variable, lookalike_notes, setting, unreduced, variables
 from gumflow.errors import InputError
 from gumflow.files.cells.numbers import is_numeric
@@ -35,6 +36,7 @@ def aligned(extract: Extract, parts: Table, keys: Keys) -> tuple[Extract, Accoun
     moments, clock = ticks(parts.frame[keys.time].iloc[timed]), ticks(time)
     reduced = Reduced(extract, np.full(len(moments), -1))
     beginning = clock.min() - _step(clock) if len(clock) else np.inf  # A window from before it would lack samples.
+    has_only_days = are_days(time) and not are_days(parts.frame[keys.time])
     used, is_cut = np.zeros(len(clock), bool), np.zeros(len(moments), bool)
     left_out = {name: "no value of a long table" for name in table.frame if shape.long and name != keys.time}
     left_out = {name: why for name, why in left_out.items() if shape.long and name not in shape.long.columns}
@@ -46,7 +48,14 @@ def aligned(extract: Extract, parts: Table, keys: Keys) -> tuple[Extract, Accoun
         variable, times = _in_order(variable, clock, table)
         if keys.inputs is None:
             _refuse_mixed_signals(extract, variable, times, keys.time)
-        ends = moments - span(setting(shape.dead_time, variable.name, "0"), time)
+        dead_time = span(setting(shape.dead_time, variable.name, "0"), time)
+        if has_only_days and dead_time < span("1d", time) and 2 * len(np.unique(times)) <= len(times) > 0:
+            raise InputError(
+                f"{table.name} has several rows a day, and no time of day in {keys.time!r}. A part would get rows from "
+                "later on its day. Name the column with the time of day in data.clock, give the name "
+                f"{keys.time!r} to a column of full times with `rename`, or set `dead_time: 1d` on the source."
+            )
+        ends = moments - dead_time
         starts = ends - span(setting(shape.window, variable.name, "0"), time)
         low, high = np.searchsorted(times, starts, "right"), np.searchsorted(times, ends, "right")
         reduced.rows = np.where((reduced.rows < 0) & (high > low), np.append(-1, variable.rows)[high], reduced.rows)

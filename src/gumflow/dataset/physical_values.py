@@ -14,7 +14,7 @@ from gumflow.dataset.reshaping import reshaped
 from gumflow.dataset.rules import Extract, Keys
 from gumflow.dataset.schema import Schema
 from gumflow.dataset.sources import keys_of
-from gumflow.dataset.timeline import date_and_clock, date_columns, with_time
+from gumflow.dataset.timeline import clock_of, date_and_clock, date_columns, with_time
 from gumflow.dataset.variables import names_in, unreduced
 from gumflow.errors import InputError, listing
 from gumflow.files.cells.numbers import split_numbers
@@ -107,6 +107,7 @@ def _with_id(table: Table, source: Source, keys: Keys, id_names: list[str]) -> T
     table = table.spelled_as([*keys.id_columns, *filter(None, [time, keys.clock])])
     if time is not None and time in table.frame and (keys.by_time or source.reduce):
         clock = keys.clock if keys.clock in table.frame else date_and_clock(table, time)[1]
+        clock = clock or (clock_of(table, time) if keys.by_time else None)
         table = with_time(table, time, clock, source.timezone)
         if keys.by_time:
             return table.with_column(part_id, labels_of(table.frame, [time]))

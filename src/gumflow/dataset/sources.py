@@ -12,7 +12,7 @@ from gumflow.dataset.repeats import are_numbered_readings, require_readings
 from gumflow.dataset.rules import TRAINING, Extract, Keys
 from gumflow.dataset.schema import Dialect
 from gumflow.dataset.stacking import alike, stacked
-from gumflow.dataset.timeline import date_and_clock, with_time
+from gumflow.dataset.timeline import clock_of, date_and_clock, with_time
 from gumflow.dataset.variables import names_in, unreduced
 from gumflow.errors import InputError, listing, suggest
 from gumflow.files.names import find_name, match_names
@@ -224,5 +224,5 @@ def _timed(read: _Read, time: str, clock: str | None, keys: Keys) -> _Read:
     if not (is_needed or read.is_process) and (time in table.doubts or table.frame[time].dtype == "str"):
         return replace(read, table=table.renamed({time: f"{time} ({table.name})"}))
     if is_needed and clock not in table.frame:
-        clock = date_and_clock(table, time)[1]
+        clock = clock_of(table, time)
     return replace(read, table=with_time(table, time, clock, read.source.timezone))

@@ -39,11 +39,26 @@ def date_and_clock(table: Table, time: str, clock: str | None = None) -> tuple[s
     beside = names[at + 1 : at + 2] + names[max(at - 1, 0) : at]
     if times.is_clock(table.frame[time]):
         return next(((name, time) for name in beside if name in date_columns(table)), (time, None))
-    column = table.frame[time]
     clocks = [name for name in beside if times.is_clock(table.frame[name]) and not lacks_times(table.frame[name])]
-    if clocks and column.dtype.kind == "M" and (column.dropna() == column.dropna().dt.normalize()).all():
+    if clocks and are_days(table.frame[time]):
         return time, clocks[0]
     return time, None
+
+
+def clock_of(table: Table, time: str) -> str | None:
+    """For aligning, where a date alone would put a day's rows at its midnight: the clock may stand anywhere."""
+    if (beside := date_and_clock(table, time)[1]) or not are_days(table.frame[time]):
+        return beside
+    clocks = [name for name, cells in table.frame.items() if times.is_clock(cells) and not lacks_times(cells)]
+    is_only_date = len(clocks) == 1 and sum(are_days(table.frame[name]) for name in date_columns(table)) == 1
+    return clocks[0] if is_only_date else None
+
+
+def are_days(cells: pd.Series) -> bool:
+    """Whether these are dates without a time of day."""
+    if cells.dtype.kind != "M":
+        return False
+    return all((known == known.dt.normalize()).all() for known in (some.dropna() for some in (cells.iloc[:100], cells)))
 
 
 def lacks_times(clock: pd.Series) -> bool:

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from gumflow.dataset.differences import words
-from gumflow.dataset.timeline import date_and_clock, date_columns, with_time
+from gumflow.dataset.timeline import clock_of, date_and_clock, date_columns, with_time
 from gumflow.dataset.variables import entries
 from gumflow.drafting.reducing import Findings
 from gumflow.drafting.sketch import Sketch
@@ -17,6 +17,7 @@ from gumflow.plan.shapes import length_of
 _ROUND = "1s 2s 5s 10s 15s 30s 1min 2min 5min 10min 15min 20min 30min 1h 2h 3h 4h 6h 8h 12h 1d 2d 3d 7d 14d 30d"
 _SECONDS = {duration: length_of(duration)[0] for duration in _ROUND.split()}
 _USUAL_WINDOW = 3600
+_END = words("end|ende|endtime|endzeit|stop|stoptime|to|until|bis|finish(?:ed)?")
 _TAKEN = words("sampled?|sampling|taken|collected|collection|drawn|(?:proben?)?(?:ent)?nahme")
 
 
@@ -24,9 +25,13 @@ def align_by_time(parts: Sequence[Sketch], logs: Sequence[Sketch], found: Findin
     """The window is an hour, or less if the parts come faster, but long enough for two rows of the log."""
     if not has_ids:
         parts[0].time = parts[0].time or _sampling_time(parts[0])
+    for log in logs:
+        log.time = log.time or _logging_time(log)
     found.time = time = str(parts[0].date)
     apart = _spacing(_times(parts[0]))
     for sketch in [*parts[1:], *logs]:
+        if sketch in logs and sketch.date != time and time in sketch.frame:
+            sketch.call(time, f"{time} of the log", "")
         sketch.call(time if time in sketch.frame else str(sketch.date), time, "the time, as the parts call it")
     for log in logs:
         times = _times(log, time)
@@ -65,19 +70,32 @@ def split_off_samples(log: Sketch, targets: Sequence[str]) -> Sketch | None:
     return samples
 
 
+def _logging_time(log: Sketch) -> str | None:
+    """The time of each row, and not its day or the start of the query. Of an interval, its end."""
+    names = [name for name in date_columns(log.table) if log.frame[name].dtype.kind == "M"]
+    if len(names) < 2:
+        return None
+    times = {name: _times(log, name) for name in names}
+    counts = {name: own.nunique() for name, own in times.items()}
+    names = [name for name in names if counts[name] >= 0.9 * max(counts.values())]
+    ends = [name for name in names if _END.search(name)]
+    return max(ends, key=lambda name: times[name].median().timestamp(), default=names[0])
+
+
 def _sampling_time(sketch: Sketch) -> str | None:
     """A laboratory also notes when a sample arrived and was reported. A window before those would look ahead."""
     names = [name for name in date_columns(sketch.table) if sketch.frame[name].dtype.kind == "M"]
     if len(names) < 2:
         return None
-    names = [name for name in names if 2 * sketch.frame[name].nunique() >= sketch.frame[names].nunique().max()]
+    counts = {name: _times(sketch, name).nunique() for name in names}
+    names = [name for name in names if 2 * counts[name] >= max(counts.values())]
     return min(names, key=lambda name: (not _TAKEN.search(name), _times(sketch, name).median().timestamp()))
 
 
 def _times(sketch: Sketch, time: str | None = None) -> pd.Series:
     time = time if time in sketch.table.frame else sketch.date
     time, clock = date_and_clock(sketch.table, str(time))
-    return with_time(sketch.table, time, clock, None).frame[time]
+    return with_time(sketch.table, time, clock or clock_of(sketch.table, time), None).frame[time]
 
 
 def _spacing(times: pd.Series) -> float:
