@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from gumflow.dataset.accounts import Account, account, counted_out, without, without_columns
-from gumflow.dataset.differences import MACHINE, POSITION, QUANTITY, separators
+from gumflow.dataset.differences import MACHINE, POSITION, QUANTITY, refuse_mixed_files, separators
 from gumflow.dataset.ids import time_ids
 from gumflow.dataset.problems import FAULT
 from gumflow.dataset.reductions import Reduced, reductions_of
@@ -48,6 +48,7 @@ def aligned(extract: Extract, parts: Table, keys: Keys) -> tuple[Extract, Accoun
         variable, times = _in_order(variable, clock, table)
         if keys.inputs is None:
             _refuse_mixed_signals(extract, variable, times, keys.time)
+            _refuse_parallel_files(table, variable, times)
         dead_time = span(setting(shape.dead_time, variable.name, "0"), time)
         if has_only_days and dead_time < span("1d", time) and 2 * len(np.unique(times)) <= len(times) > 0:
             raise InputError(
@@ -177,6 +178,30 @@ def _refuse_mixed_signals(extract: Extract, variable: Variable, times: np.ndarra
             f"{table.name}: {variable.name!r} holds the values of several {name!r}, which are not averaged. On the "
             f"source, set `long: {long}` for a column each, or `where: {{{name}: ...}}` for one of them."
         )
+
+
+def _refuse_parallel_files(table: Table, variable: Variable, times: np.ndarray) -> None:
+    """The files of one log follow each other. Those of several tags or machines run side by side."""
+    if len(table.origin["file"].cat.categories) < 2:
+        return
+    files = table.origin["file"].cat.codes.to_numpy()[variable.rows]
+    turns = np.flatnonzero(np.diff(files))[:_SAMPLE]
+    rows = np.column_stack([turns, turns + 1]).ravel()
+    # A signal has one value at a time, whatever their size. Files of one log may overlap, but then agree.
+    cells = variable.cells.iloc[rows]
+    ends = np.sort(files[rows].reshape(-1, 2), axis=1)
+    differ = np.asarray(cells.array[::2] != cells.array[1::2]) & (times[turns] == times[turns + 1])
+    pairs, counts = np.unique(ends[differ], axis=0, return_counts=True)
+    for pair in pairs[counts >= 20]:
+        if 2 * differ[(ends == pair).all(axis=1)].sum() > 0.5 * min((files == file).sum() for file in pair):
+            first, second = table.origin["file"].cat.categories[pair]
+            raise InputError(
+                f"{first} and {second} hold different values of {variable.name!r} for the same times, which are not "
+                "averaged. List each as a source of its own (in a zip, by `member`), and say what it holds with "
+                f"`rename: {{{variable.name}: NAME}}`."
+            )
+    origin = replace(table, frame=table.frame[[]]).take(variable.rows[rows])
+    refuse_mixed_files(origin, np.arange(len(rows)) // 2, cells)
 
 
 def _takes_turns(name: str, cells: pd.Series) -> bool:

@@ -1,6 +1,7 @@
 """Tell repeated readings of one thing from the values of different things, which must never be averaged."""
 
 import re
+import shlex
 from collections.abc import Collection, Iterator
 
 import numpy as np
@@ -11,6 +12,7 @@ from gumflow.files.cells.labels import identifiers_of
 from gumflow.files.cells.numbers import is_numeric, split_numbers
 from gumflow.files.cells.times import is_time
 from gumflow.files.table import Table
+from gumflow.plan.shapes import Long
 
 
 def words(pattern: str) -> re.Pattern[str]:
@@ -38,30 +40,61 @@ _MOST_ROWS = 200_000
 
 
 def refuse_to_merge(
-    table: Table, groups: np.ndarray, values: pd.Series, key: list[str], skip: Collection[str] = ()
+    table: Table,
+    groups: np.ndarray,
+    values: pd.Series,
+    key: list[str],
+    skip: Collection[str] = (),
+    long: Long | None = None,
 ) -> None:
     """Raise if a column tells the rows of a group apart. `key` are the columns that the rows of a group share."""
     if (name := next(separators(table.frame, groups, values, {*key, *skip}), None)) is None:
+        refuse_mixed_files(table, groups, values)
         return
     cells, value = table.frame[name], str(values.name)
     varied = cells.groupby(groups).transform("nunique").to_numpy() > 1
     rows = np.flatnonzero(groups == groups[varied.argmax()])
     levels = identifiers_of(cells.iloc[rows]).dropna().unique().tolist()
     parts = f"If each {name!r} is a part of its own, set `part_id: [{', '.join([*key, name])}]` under data."
-    long = (
-        f"If {name!r} says what was measured, set `long: {{name: {name}, value: {value}}}` on the source, and take "
-        f"one of its entries as the measurand (--target {levels[0]}); or keep only that one, with "
+    names, target = name, levels[0]
+    if long:
+        names, target = f"[{', '.join([*long.name, name])}]", f"{value} {target}"
+    named = (
+        f"If {name!r} says what was measured, set `long: {{name: {names}, value: {long.value if long else value}}}` on "
+        "the source, and take "
+        f"one of its entries as the measurand (--target {shlex.quote(target)}); or keep only that one, with "
         f"`where: {{{name}: {levels[0]}}}`."
     )
     raise InputError(
         f"{table.where(rows)}: these are no repeated readings of {value!r}, as the column {name!r} tells them apart "
         f"({listing(map(repr, levels), 4)}). They are not averaged. "
-        + (parts if POSITION.search(name) else long if is_quantity(name, cells, values) else f"{parts} {long}")
+        + (parts if POSITION.search(name) else named if is_quantity(name, cells, values) else f"{parts} {named}")
         + (
             " If their mean is what you want, set `reduce: mean` on the source."
             * (not is_quantity(name, cells, values))
         )
     )
+
+
+def refuse_mixed_files(table: Table, groups: np.ndarray, values: pd.Series) -> None:
+    """Raise if files give the same parts or times values that lie far apart, as with a file for each signal."""
+    files = table.origin["file"]
+    if len(files.cat.categories) < 2 or not is_numeric(values):
+        return
+    rows = pd.DataFrame({"group": groups, "file": files.cat.codes.to_numpy(), "value": split_numbers(values)[0]})
+    means = rows[(groups >= 0) & np.isfinite(rows.value)].groupby(["group", "file"], as_index=False).value.mean()
+    pairs = means.join(means.groupby("group").shift(), rsuffix="_before").dropna()
+    pairs = pairs[pairs.groupby(["file_before", "file"]).value.transform("size") >= 5]
+    for (one, other), pair in pairs.groupby(["file_before", "file"]):
+        apart, spread = pair.value - pair.value_before, max(pair.value.std(), pair.value_before.std())
+        if abs(apart.median()) > 3 * spread and abs(np.sign(apart).mean()) > 0.9:
+            first, second = (files.cat.categories[int(code)] for code in (one, other))
+            raise InputError(
+                f"{first} and {second} hold different things in {values.name!r}: about "
+                f"{pair.value_before.median():.6g} and {pair.value.median():.6g} for the same parts or times. They are "
+                "not averaged. List each as a source of its own (in a zip, by `member`), and say what it holds with "
+                f"`rename: {{{values.name}: NAME}}`, or with `long` if a column or a line above the table says so."
+            )
 
 
 def doubts_about_mean(table: Table, groups: np.ndarray, values: pd.Series) -> list[str]:
@@ -79,7 +112,7 @@ def doubts_about_mean(table: Table, groups: np.ndarray, values: pd.Series) -> li
 
 def is_quantity(name: str, cells: pd.Series, values: pd.Series) -> bool:
     """Whether the entries of a column name different quantities, and not places that make the same part."""
-    if POSITION.search(name) or QUANTITY.search(name):
+    if POSITION.search(name) or QUANTITY.search(name) or name == "section":
         return not POSITION.search(name)
     levels = pd.Series(split_numbers(values)[0]).groupby(cells.to_numpy()).median()
     return bool(levels.max() - levels.min() > 0.3 * levels.abs().max())

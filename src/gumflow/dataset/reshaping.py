@@ -114,7 +114,9 @@ class _Reshaping:
         if keys.inputs is None and self.is_measured and (is_numeric(variable.cells) or name in keys.measurands):
             long = self.extract.shape.long
             skip = [*self.key, *keys.measurands, *(long.columns if long else [])]
-            refuse_to_merge(self.table.take(variable.rows), groups, variable.cells, named_by(self.key, keys), skip)
+            refuse_to_merge(
+                self.table.take(variable.rows), groups, variable.cells, named_by(self.key, keys), skip, long
+            )
             if name in keys.measurands:
                 told = f"{repeats.sum():,} repeated readings of {name!r} on {len(repeats):,} parts are averaged"
                 self.notes += [f"{self.table.name}: {told}.", *doubts_about_mean(self.table, groups, variable.cells)]

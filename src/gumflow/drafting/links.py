@@ -15,6 +15,7 @@ from gumflow.drafting.sketch import Sketch
 from gumflow.files.cells.labels import identifiers_of
 from gumflow.files.cells.numbers import is_numeric
 from gumflow.files.cells.times import is_time
+from gumflow.files.layout.titles import NOMINAL, is_titled
 from gumflow.files.names import find_name, fold, match_names
 
 LOT = words("lot|batch|charge|los|order|auftrag|coil|melt[ _]?(?:no|id)")
@@ -163,6 +164,9 @@ def positions_in(sketch: Sketch, part_id: Sequence[str], targets: Sequence[str])
         told = [(name, y) for y in values for name in separators(frame, groups, y, skip)]
         if not told or is_quantity(told[0][0], frame[told[0][0]], told[0][1]):
             break
+        nominal = [name for name in frame if is_titled(name, NOMINAL)]
+        if not POSITION.search(told[0][0]) and nominal and varying_columns(frame[nominal], groups):
+            break  # Parts of one kind have the same nominal value.
         found.append(told[0][0])
     return found
 

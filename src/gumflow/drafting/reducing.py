@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from gumflow.dataset.differences import counts_readings, words
+from gumflow.dataset.differences import counts_readings, refuse_mixed_files, words
 from gumflow.dataset.ids import labels_of
 from gumflow.dataset.timeline import row_order
 from gumflow.drafting.links import varying_columns
@@ -44,6 +44,8 @@ def reduce_rows(sketch: Sketch, key: list[str], targets: Sequence[str], is_alone
     counters = [name for name in varying if counts_readings(name, frame[name], groups)]
     others = [name for name in varying if name not in counters]
     if not held:
+        for name in others:
+            refuse_mixed_files(sketch.table, groups, frame[name])
         _events(sketch, key, others, sizes, found)
     elif courses := [name for name in held if not counters and _is_a_course(sketch, name, groups)]:
         reduce = {name: ["first", "last"] if name in courses else ["mean"] for name in held}
