@@ -54,7 +54,7 @@ def draft_plan(wish: Plan) -> Draft:
     targets = [measurand.column for measurand in wish.measurands]
     given = wish.data.part_id
     assert not isinstance(given, list)
-    request = Request(ids=list(filter(None, [given])))
+    request = Request(ids=list(filter(None, [given])), measurands=targets)
     sketches, unused = sketches_of(wish.data.sources, request, targets)
     spelled = _spellings(sketches, [*targets, *wish.data.ignore, *filter(None, [given, wish.data.time])])
     wish = wish.model_copy(

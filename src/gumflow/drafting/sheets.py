@@ -6,6 +6,7 @@ from contextlib import suppress
 import pandas as pd
 
 from gumflow.dataset.stacking import alike
+from gumflow.drafting.lines_above import read_lines_above
 from gumflow.drafting.links import linking_columns
 from gumflow.drafting.long_tables import make_long
 from gumflow.drafting.sketch import Sketch
@@ -19,6 +20,8 @@ from gumflow.plan.data import Source
 def sketches_of(sources: Sequence[Source], request: Request, targets: Sequence[str]) -> tuple[list[Sketch], list[str]]:
     """Also says which sheets are not used."""
     files = [Sketch(source, read_source(source, request)) for source in sources]
+    for file in files:
+        read_lines_above(file, [other for other in files if other is not file], request, targets)
     books = [_sheets(file, request) for file in files]
     everything = [sheet for book in books for sheet in book]
     plain = [name for sketch in everything for name in sketch.table.frame]

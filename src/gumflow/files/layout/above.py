@@ -10,7 +10,7 @@ from gumflow.files.cells.numbers import matches
 from gumflow.files.cells.raw import Cells
 from gumflow.files.layout.grid import Grid
 from gumflow.files.layout.profile import Row, is_value
-from gumflow.files.layout.titles import ACTUAL, UNIT, is_id_title, is_titled
+from gumflow.files.layout.titles import ACTUAL, CHARACTERISTIC, POSITION, TAG, UNIT, is_id_title, is_titled
 from gumflow.files.names import find_name, match_names
 from gumflow.files.table import Request
 
@@ -55,6 +55,12 @@ def columns_from_above(
     return columns, [name for name in entries if name not in chosen]
 
 
+def shared_by_all(grid: Grid, present: Sequence[str], request: Request) -> tuple[dict[str, str], list[str]]:
+    """For parts in columns: the chosen lines with their one value, and the names of the others."""
+    columns, unread = columns_from_above(grid, {}, present, request)
+    return {name: cells.text[0].as_py() for name, cells in columns.items()}, unread
+
+
 def _refuse_unplaced(grid: Grid, name: str, later: Mapping[int, Row]) -> None:
     """Else the rows below such a line would keep the value before it, such as another part's id."""
     again = matches(grid.columns[0].text, rf"(?i)^[#; ]*\Q{name}\E\s*(?:[:=]|$)")
@@ -75,9 +81,12 @@ def _chosen(file: str, entries: Mapping[str, dict[int, str]], present: Sequence[
     chosen = set(found.values())
     # A unit that changes from block to block has to stay with its values.
     chosen |= {name for name, values in entries.items() if is_titled(name, UNIT) and len(set(values.values())) > 1}
-    if not request.is_trace and not match_names(request.ids, present):
+    if not request.is_trace:
         chosen |= set(match_names(request.ids, entries).values())
     is_report = any(is_titled(name, ACTUAL) for name in present)
+    if is_report and not request.is_trace:
+        # Without these, the values of different things would pass for repeated readings.
+        chosen |= {name for name in entries if is_titled(name, f"{POSITION}|{CHARACTERISTIC}|{TAG}")}
     if is_report and not request.is_trace and request.options.above is None:
         chosen |= {name for name in entries if is_id_title(name) or is_titled(name, UNIT)}
     return [name for name in entries if name in chosen]

@@ -12,10 +12,11 @@ from gumflow.files.cells.columns import typed_table
 from gumflow.files.cells.raw import Cells
 from gumflow.files.cells.units import clean_unit
 from gumflow.files.layout import summaries, titles
+from gumflow.files.layout.above import named_values, shared_by_all
 from gumflow.files.layout.grid import Grid, Sieve
 from gumflow.files.layout.profile import is_value, shape
 from gumflow.files.limits import check_limit
-from gumflow.files.names import header_names
+from gumflow.files.names import header_names, match_names
 from gumflow.files.table import Exclusion, Request, Table
 
 _ROLES = {
@@ -51,6 +52,18 @@ def looks_sideways(names: list[str]) -> Literal["surely", "perhaps"] | None:
     return "surely" if is_specified and not _READING.match(parts[0]) else "perhaps"
 
 
+def lists_measurand(grid: Grid, request: Request) -> bool:
+    """Whether a measurand is a characteristic here, beside columns of parts. A last file may have just one."""
+    names, roles = grid.written, _roles(grid.written)
+    label = next((at for at, role in roles.items() if role == "label" and at < 3), None)
+    parts = [name for at, name in enumerate(names) if name and at not in roles]
+    if label is None or not request.measurands or len(set(map(shape, parts))) != 1:
+        return False
+    if "0" not in shape(parts[0]) or _READING.match(parts[0]):
+        return False
+    return bool(match_names(request.measurands, grid.columns[label].as_text().drop_null().unique().to_pylist()))
+
+
 def turned(sieve: Sieve, request: Request, usual_marks: str) -> Table:
     grid = sieve.grid
     written, roles = grid.written, _roles(grid.written)
@@ -70,9 +83,14 @@ def turned(sieve: Sieve, request: Request, usual_marks: str) -> Table:
     check_limit(grid.name, "columns", len(kept))
     rows = grid.rows(kept)
     labels = [row[label] for row in rows]
-    names = header_names([request.id_name(labels), *labels])
+    above = [name for row in grid.preamble for name, _ in named_values(row, grid.delimiter)]
+    # Of an id of several columns, the lines above have a piece. An id of one column is never that of a line.
+    id_name = request.id_name([*labels, *(above if len(request.ids) > 1 else [])])
+    names = header_names([id_name, *labels])
+    shared, unread = shared_by_all(grid, names, request)
     ids = Cells.of_text([written[at] for at in parts])
     columns = dict(zip(names, [ids, *_across(grid, parts, kept)], strict=True))
+    columns |= {name: Cells.of_text([value] * len(parts)) for name, value in shared.items()}
     lines = np.full(len(parts), grid.head_lines[grid.header.names or 0])
     table = typed_table(grid.name, columns, lines, replace(request, ids=[*request.ids, names[0]]), usual_marks)
     about = {name: {role: row[at] for at, role in roles.items()} for name, row in zip(names[1:], rows, strict=True)}
@@ -81,7 +99,7 @@ def turned(sieve: Sieve, request: Request, usual_marks: str) -> Table:
         table,
         units=table.units | {name: unit for name in about if (unit := clean_unit(about[name].get("unit", "")))},
         limits={name: pair for name in about if (pair := _limits(about[name])) != (None, None)},
-        dialect=table.dialect | {"parts_in": "columns"},
+        dialect=table.dialect | {"parts_in": "columns"} | ({"unread_above": unread[:20]} if unread else {}),
         exclusions=[
             Exclusion("column", written[at], 1, "describes the characteristics, and is no part") for at in unused
         ],

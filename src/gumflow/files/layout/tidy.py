@@ -10,7 +10,7 @@ from gumflow.files.layout import blocks, summaries
 from gumflow.files.layout.above import columns_from_above
 from gumflow.files.layout.grid import Grid, Sieve
 from gumflow.files.layout.ragged import settle_ragged
-from gumflow.files.layout.sideways import looks_sideways, turned
+from gumflow.files.layout.sideways import lists_measurand, looks_sideways, turned
 from gumflow.files.limits import check_limit
 from gumflow.files.names import header_names, match_names
 from gumflow.files.table import Request, Table
@@ -20,6 +20,8 @@ def grid_table(grid: Grid, request: Request, usual_marks: str) -> Table:
     check_limit(grid.name, "cells", len(grid.lines) * len(grid.columns))
     options, header, sieve = request.options, grid.header, Sieve(grid)
     sideways = looks_sideways(grid.written) if options.parts_in is None else None
+    if options.parts_in is None and lists_measurand(grid, request):
+        sideways = "surely"
     if sideways == "surely" and match_names(request.wanted, grid.written):
         sideways = None  # The plan takes the table as it stands.
     if options.parts_in == "columns" or sideways == "surely":

@@ -7,6 +7,8 @@ from gumflow.files.names import fold
 
 CHARACTERISTIC = r"(?:features?|characteristics?|merkmale?|prüfmerkmal|dimensions?|parameters?|property)(?: ?name)?"
 ACTUAL = r"actual|act|meas|measured|(?:actual |measured )?value|result|ist|istwert|messwert|ergebnis"
+POSITION = r"(?:cavity|cav|nest|formnest|kavit(?:ä|ae?)t|spindle|spindel)(?:[ ._-]*(?:no|nr|number|nummer|id|#))?"
+TAG = r"(?:tag|signal|channel|sensor|variable)(?: ?name)?"
 UNIT = r"units?|uom|einheit(?:en)?"
 LOWER_LIMIT = r"lsl|ltl|u[ts]g|ugw|lower (?:spec(?:ification)?\.? )?limit|lower spec|untere (?:toleranz)?grenze"
 UPPER_LIMIT = r"usl|utl|o[ts]g|ogw|upper (?:spec(?:ification)?\.? )?limit|upper spec|obere (?:toleranz)?grenze"
