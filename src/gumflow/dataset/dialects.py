@@ -84,13 +84,13 @@ def _use_links(extracts: list[Extract], is_used: list[bool], keys: Keys) -> None
 
 
 def _read(name: str, reader: Reader, schema: Schema, keys: Keys) -> list[Extract]:
-    """A file may stand for several sources, as a workbook does for its sheets."""
-    has_sheets = len({dialect.declared.sheet for dialect in schema.dialects}) > 1
+    """A file may stand for several sources, as a workbook does for its sheets and a zip for its members."""
+    has_sheets = len({_piece(dialect) for dialect in schema.dialects}) > 1
     plain, found, errors = [], [], []
     for number, dialect in enumerate(schema.dialects):
         if dialect.shape == PLAIN:
             plain.append(dialect)
-        if dialect.gives and (dialect.shape != PLAIN or (has_sheets and dialect.declared.sheet)):
+        if dialect.gives and (dialect.shape != PLAIN or (has_sheets and any(_piece(dialect)))):
             try:
                 table, _ = _best_reading(reader, [dialect], schema, keys)
             except InputError as error:
@@ -115,6 +115,10 @@ def _read(name: str, reader: Reader, schema: Schema, keys: Keys) -> list[Extract
         if errors and not has_sheets:
             raise errors[0]
     return [*extracts, _prepared(Extract(table, dialect.duplicates), schema)]
+
+
+def _piece(dialect: Dialect) -> tuple[str | None, str | None]:
+    return dialect.declared.sheet, dialect.declared.member
 
 
 def _gives(table: Table, dialect: Dialect, keys: Keys) -> list[str]:
@@ -146,7 +150,7 @@ def _one_of_each(name: str, found: list[tuple[Extract, Dialect]], keys: Keys) ->
             for rival, other in found
             if other.file != dialect.file
             and not set(other.gives) & set(dialect.gives)
-            and (other.declared.sheet, other.shape.where) == (dialect.declared.sheet, dialect.shape.where)
+            and (_piece(other), other.shape.where) == (_piece(dialect), dialect.shape.where)
             and written(rival, other) & written(extract, dialect)
         ]
         named = [one for one in [dialect, *rivals] if _is_named_like(name, one.file)]

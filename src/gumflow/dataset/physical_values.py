@@ -1,6 +1,7 @@
 """Read the physical measurements of parts that a model has measured virtually."""
 
 import logging
+from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 
@@ -73,13 +74,30 @@ def _read(file: Path, plan: Plan, keys: Keys, id_names: list[str], options: File
     id_field = options.id_field or next((source.id_field for source in sources if source.id_field), None)
     timezone = options.timezone or next((source.timezone for source in sources if source.timezone), None)
     plain = Source(path=file, **options.model_dump() | {"id_field": id_field, "timezone": timezone})
+    if len(types := {source.part_type for source in sources} - {None}) == 1 and not options.part_type:
+        plain = plain.model_copy(update={"part_type": types.pop()})
     ids = [] if keys.by_time else [*keys.id_columns, *id_names]
     request = Request(ids=ids, numbers=keys.measurands, measurands=keys.measurands, missing=plan.data.missing)
-    for source in (source for source in sources if source.shape() != PLAIN):
-        table = renamed(read_source(plain, request_for(request, source)), source).spelled_as(keys.measurands)
+    for source, reading in _readings(sources, plain):
+        try:
+            table = renamed(read_source(reading, request_for(request, source)), source).spelled_as(keys.measurands)
+        except InputError:
+            if reading is plain:
+                raise
+            continue
         if _has_shape(table, source, keys):
             return table, source.model_copy(update={"timezone": options.timezone or source.timezone})
     return read_source(plain, request).spelled_as(keys.measurands), plain
+
+
+def _readings(sources: list[Source], plain: Source) -> Iterator[tuple[Source, Source]]:
+    """Each source with the keys that say what to read of its files, and then each shape without them."""
+    asked = plain.model_dump(exclude_defaults=True)
+    for source in sources:
+        own = source.lasting().model_dump(exclude_defaults=True, exclude={"sheet", *asked})
+        if own:
+            yield source, plain.model_copy(update=own)
+    yield from ((source, plain) for source in sources if source.shape() != PLAIN)
 
 
 def _has_shape(table: Table, shape: Shape, keys: Keys) -> bool:
