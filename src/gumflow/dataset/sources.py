@@ -114,8 +114,8 @@ def _read_all(data: Data, keys: Keys) -> list[_Read]:
         ids = [] if keys.by_time else list(keys.id_columns or filter(None, [source.part_id or keys.part_id]))
         ids = list(dict.fromkeys([*source.join_on, *ids, *keys.links]))
         table = read_source(source, request_for(replace(request, ids=ids), source))
-        if source.sheet and sum(other.path == source.path for other in data.sources) > 1:
-            table = replace(table, name=f"{table.name} ({source.sheet})")
+        if (piece := source.sheet or source.member) and sum(other.path == source.path for other in data.sources) > 1:
+            table = replace(table, name=f"{table.name} ({piece})")
         require_columns(table, source.rename, "rename")
         table = renamed(table, source).spelled_as([*keys.id_columns, *keys.links])
         if keys.time and (source.window or keys.by_time):

@@ -9,6 +9,7 @@ from gumflow.dataset.stacking import alike
 from gumflow.drafting.lines_above import read_lines_above
 from gumflow.drafting.links import linking_columns
 from gumflow.drafting.long_tables import make_long
+from gumflow.drafting.members import sketches_in
 from gumflow.drafting.sketch import Sketch
 from gumflow.errors import InputError
 from gumflow.files.names import match_names
@@ -19,7 +20,7 @@ from gumflow.plan.data import Source
 
 def sketches_of(sources: Sequence[Source], request: Request, targets: Sequence[str]) -> tuple[list[Sketch], list[str]]:
     """Also says which sheets are not used."""
-    files = [Sketch(source, read_source(source, request)) for source in sources]
+    files = [sketch for source in sources for sketch in sketches_in(source, request)]
     for file in files:
         read_lines_above(file, [other for other in files if other is not file], request, targets)
     books = [_sheets(file, request) for file in files]

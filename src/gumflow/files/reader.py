@@ -5,6 +5,7 @@ import hashlib
 import importlib
 import os
 import re
+from collections.abc import Iterable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from pathlib import Path
@@ -21,6 +22,14 @@ from gumflow.plan.data import Source
 __all__ = ["files_of", "read_file", "read_source", "require_units", "stack"]
 
 _QDAS_PAIR = (".dfd", ".dfx")
+
+
+class MixedArchiveError(InputError):
+    """`kinds` are the names of the files that have the same columns."""
+
+    def __init__(self, message: str, kinds: Iterable[list[str]] = ()) -> None:
+        super().__init__(message)
+        self.kinds = list(kinds)
 
 
 def read_file(path: Path, request: Request | None = None) -> Table:
@@ -52,7 +61,8 @@ def _of_archive(name: str, members: dict[str, bytes], request: Request) -> Table
         if description := by_folded.get(member.lower()[:-1] + "d"):
             members[member] = members.pop(description) + b"\n" + members[member]
     choose = f"It has {listing(member.partition('/')[2] for member in members)}; set `member` on the source to choose."
-    tables = []
+    tables: list[Table] = []
+    kinds: dict[frozenset[str], list[str]] = {}
     for member in sorted(members, key=_natural):
         try:
             if unpacked(member, data := members.pop(member), None) is not None:
@@ -60,8 +70,9 @@ def _of_archive(name: str, members: dict[str, bytes], request: Request) -> Table
             tables.append(_parsed(member, data, request))
         except InputError as error:
             raise InputError(f"{error} {choose}" if tables or members else str(error)) from None
-    if len({frozenset(map(fold, table.frame.columns)) for table in tables}) > 1 and request.options.member is None:
-        raise InputError(f"The files in {name} have different columns. {choose}")
+        kinds.setdefault(frozenset(map(fold, tables[-1].frame.columns)), []).append(member.partition("/")[2])
+    if len(kinds) > 1 and request.options.member is None:
+        raise MixedArchiveError(f"The files in {name} have different columns. {choose}", kinds.values())
     return replace(stack(tables, name), name=name)
 
 
