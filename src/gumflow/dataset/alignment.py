@@ -37,6 +37,8 @@ def aligned(extract: Extract, parts: Table, keys: Keys) -> tuple[Extract, Accoun
     reduced = Reduced(extract, np.full(len(moments), -1))
     beginning = clock.min() - _step(clock) if len(clock) else np.inf  # A window from before it would lack samples.
     has_only_days = are_days(time) and not are_days(parts.frame[keys.time])
+    if keys.inputs is None and not shape.long:
+        _refuse_times_by_signal(table, keys.time, clock)
     used, is_cut = np.zeros(len(clock), bool), np.zeros(len(moments), bool)
     left_out = {name: "no value of a long table" for name in table.frame if shape.long and name != keys.time}
     left_out = {name: why for name, why in left_out.items() if shape.long and name not in shape.long.columns}
@@ -180,6 +182,27 @@ def _refuse_mixed_signals(extract: Extract, variable: Variable, times: np.ndarra
         )
 
 
+def _refuse_times_by_signal(table: Table, time: str, clock: np.ndarray) -> None:
+    """A trend export has a column of times before each signal. Its rows are of no one moment."""
+    frame = table.frame
+    dates = [at for at, kind in enumerate(frame.dtypes) if kind.kind == "M"]
+    if len(dates) < 2 or set(np.diff(dates)) != {2} or dates[-1] != frame.shape[1] - 2:
+        return
+    if time not in frame.columns[dates] or not all(is_numeric(frame.iloc[:, at + 1]) for at in dates):
+        return
+    for name in frame.columns[dates]:
+        # A zone that the plan gave to `time` alone moves all rows by whole quarters of an hour.
+        apart = (ticks(frame[name]) - clock)[frame[name].notna()].astype(float)
+        if frame[name].dt.tz != frame[time].dt.tz:
+            apart -= np.round(apart / 900e6) * 900e6
+        if (off := np.abs(apart) > _step(clock) / 2).any():
+            raise InputError(
+                f"{table.where(np.flatnonzero(frame[name].notna())[off][:1])}: each signal has its own column of "
+                f"times, and {name!r} differs from {time!r}. Export the signals at the same times, with a row per tag "
+                "and time, or in a file each."
+            )
+
+
 def _refuse_parallel_files(table: Table, variable: Variable, times: np.ndarray) -> None:
     """The files of one log follow each other. Those of several tags or machines run side by side."""
     if len(table.origin["file"].cat.categories) < 2:
@@ -193,7 +216,7 @@ def _refuse_parallel_files(table: Table, variable: Variable, times: np.ndarray) 
     differ = np.asarray(cells.array[::2] != cells.array[1::2]) & (times[turns] == times[turns + 1])
     pairs, counts = np.unique(ends[differ], axis=0, return_counts=True)
     for pair in pairs[counts >= 20]:
-        if 2 * differ[(ends == pair).all(axis=1)].sum() > 0.5 * min((files == file).sum() for file in pair):
+        if 4 * differ[(ends == pair).all(axis=1)].sum() > min((files[: rows[-1] + 1] == file).sum() for file in pair):
             first, second = table.origin["file"].cat.categories[pair]
             raise InputError(
                 f"{first} and {second} hold different values of {variable.name!r} for the same times, which are not "

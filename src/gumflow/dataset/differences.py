@@ -1,5 +1,6 @@
 """Tell repeated readings of one thing from the values of different things, which must never be averaged."""
 
+import json
 import re
 import shlex
 from collections.abc import Collection, Iterator
@@ -11,6 +12,7 @@ from gumflow.errors import InputError, listing
 from gumflow.files.cells.labels import identifiers_of
 from gumflow.files.cells.numbers import is_numeric, split_numbers
 from gumflow.files.cells.times import is_time
+from gumflow.files.layout.titles import NOMINAL, is_titled
 from gumflow.files.table import Table
 from gumflow.plan.shapes import Long
 
@@ -50,6 +52,7 @@ def refuse_to_merge(
     """Raise if a column tells the rows of a group apart. `key` are the columns that the rows of a group share."""
     if (name := next(separators(table.frame, groups, values, {*key, *skip}), None)) is None:
         refuse_mixed_files(table, groups, values)
+        _refuse_other_nominals(table, groups, values, long)
         return
     cells, value = table.frame[name], str(values.name)
     varied = cells.groupby(groups).transform("nunique").to_numpy() > 1
@@ -63,7 +66,7 @@ def refuse_to_merge(
         f"If {name!r} says what was measured, set `long: {{name: {names}, value: {long.value if long else value}}}` on "
         "the source, and take "
         f"one of its entries as the measurand (--target {shlex.quote(target)}); or keep only that one, with "
-        f"`where: {{{name}: {levels[0]}}}`."
+        f"`where: {{{name}: {_in_yaml(levels[0])}}}`."
     )
     raise InputError(
         f"{table.where(rows)}: these are no repeated readings of {value!r}, as the column {name!r} tells them apart "
@@ -76,6 +79,24 @@ def refuse_to_merge(
     )
 
 
+def _refuse_other_nominals(table: Table, groups: np.ndarray, values: pd.Series, long: Long | None) -> None:
+    """One such part is enough, as where two products share a number."""
+    names = [name for name in table.frame if is_titled(name, NOMINAL) or (long and name == long.nominal)]
+    for name in (name for name in names if name != values.name and is_numeric(table.frame[name])):
+        rows = pd.DataFrame({"value": split_numbers(values)[0], "nominal": split_numbers(table.frame[name])[0]})
+        steps = rows[groups >= 0].dropna().groupby(pd.Series(groups)).diff()
+        if len(found := steps.index[(steps.value - steps.nominal).abs() < steps.nominal.abs() / 2]):
+            raise InputError(
+                f"{table.where(np.flatnonzero(groups == groups[found[0]]))}: these are no repeated readings of "
+                f"{values.name!r}, as they differ in {name!r}. They are not averaged. Keep one kind with `where` on "
+                "the source."
+            )
+
+
+def _in_yaml(text: str) -> str:
+    return text if re.fullmatch(r"\w[\w. -]*", text) else json.dumps(text, ensure_ascii=False)
+
+
 def refuse_mixed_files(table: Table, groups: np.ndarray, values: pd.Series) -> None:
     """Raise if files give the same parts or times values that lie far apart, as with a file for each signal."""
     files = table.origin["file"]
@@ -83,7 +104,7 @@ def refuse_mixed_files(table: Table, groups: np.ndarray, values: pd.Series) -> N
         return
     rows = pd.DataFrame({"group": groups, "file": files.cat.codes.to_numpy(), "value": split_numbers(values)[0]})
     means = rows[(groups >= 0) & np.isfinite(rows.value)].groupby(["group", "file"], as_index=False).value.mean()
-    pairs = means.join(means.groupby("group").shift(), rsuffix="_before").dropna()
+    pairs = means.join(means.groupby("group").shift().add_suffix("_before")).dropna()
     pairs = pairs[pairs.groupby(["file_before", "file"]).value.transform("size") >= 5]
     for (one, other), pair in pairs.groupby(["file_before", "file"]):
         apart, spread = pair.value - pair.value_before, max(pair.value.std(), pair.value_before.std())
