@@ -29,6 +29,8 @@ _ROLES = {
 _NO_VALUE = words("dev|deviation|abweichung|quality|validity|status|time|ms|table|index|exceed|outtol")
 _NAME = words("name|id|description|bezeichnung|test|element|measurement|messstelle")
 _SAMPLE = 20_000
+_SERIES = ["_measurement", "_field"]
+"""Together they name a signal in InfluxDB."""
 
 
 def make_long(sketch: Sketch, targets: Sequence[str]) -> None:
@@ -50,6 +52,9 @@ def make_long(sketch: Sketch, targets: Sequence[str]) -> None:
         names, value = _log_of_tags(sample, texts, list(roles.values()))
     if not names or value is None:
         return
+    is_influx = names[0] in _SERIES and {*_SERIES, "_time"} <= set(frame)
+    if is_influx and frame.duplicated([*names, "_time"]).sum() > frame.duplicated([*_SERIES, "_time"]).sum():
+        names = names if _holding(sample, names, targets) else _SERIES
     if "nominal" in roles and not _are_deviations(sample, roles):
         del roles["nominal"]
     found = entries(sample, Long(name=names, value=value))[1]
