@@ -19,7 +19,10 @@ from gumflow.files.layout.titles import NOMINAL, is_titled
 from gumflow.files.names import find_name, fold, match_names
 
 LOT = words("lot|batch|charge|los|order|auftrag|coil|melt[ _]?(?:no|id)")
-_PART = words("part|partnb|serial|sn|teil|cycle|shot|schuss|zyklus|run|heat|key|sample|probe|specimen|wafer|piece|unit")
+_PART = words(
+    "part|partnb|serial|sn|teile?|bauteil|werkst(?:ü|ue)ck|cycle|shot|schuss|zyklus|run|heat|key|sample|probe|specimen"
+    "|wafer|piece|unit"
+)
 _ROW_NUMBER = re.compile(r"column \d+|unnamed.*|id|no\.?|nr\.?|#|idx|index|row|record", re.IGNORECASE)
 
 

@@ -1,7 +1,7 @@
 """A zip whose files have different columns holds several sources."""
 
 from fnmatch import fnmatchcase
-from os.path import commonprefix
+from itertools import takewhile
 
 from gumflow.drafting.sketch import Sketch
 from gumflow.files.reader import MixedArchiveError, read_source
@@ -25,6 +25,10 @@ def _pattern(names: list[str]) -> str:
     """What the names share, but for digits, which a later file may have otherwise."""
     if len(names) == 1:
         return names[0]
-    start = commonprefix(names).rstrip("0123456789")
-    end = commonprefix([name[len(start) :][::-1] for name in names])[::-1].lstrip("0123456789")
+    start = _shared_start(names).rstrip("0123456789")
+    end = _shared_start([name[len(start) :][::-1] for name in names])[::-1].lstrip("0123456789")
     return f"{start}*{end}"
+
+
+def _shared_start(names: list[str]) -> str:
+    return "".join(letters[0] for letters in takewhile(lambda own: len(set(own)) == 1, zip(*names, strict=False)))

@@ -69,6 +69,8 @@ def find_shapes(sketches: list[Sketch], targets: Sequence[str], ignored: Sequenc
         found.part_id = [*pair, *positions_in(lab, pair, targets)]
     elif part_id is not None:
         found.part_id = _whole_id(sketches, lab, part_id, targets)
+    if len(found.part_id) == 1:
+        _refuse_restarting_ids(lab, others, found.part_id[0])
     if len(found.part_id) > 1:
         found.reason = f"each {found.part_id[1]} of a {found.part_id[0]} is a part of its own"
     for sketch in (sketch for sketch in sketches if not sketch.source.window):
@@ -76,6 +78,25 @@ def find_shapes(sketches: list[Sketch], targets: Sequence[str], ignored: Sequenc
         if key := list(match_names(key, sketch.frame.columns).values()):
             reduce_rows(sketch, key, targets, is_alone=all(one.source.join_on for one in others), found=found)
     return found
+
+
+def _refuse_restarting_ids(lab: Sketch, others: Sequence[Sketch], part_id: str) -> None:
+    """Without its lot, part 1 of every lot would pass for one part with many readings."""
+    own = lab.column(lab.source.part_id or part_id)
+    names = len(lab.names) - lab.frame.shape[1] or 1
+    if own is None or len(own) < 2 * names * own.nunique():
+        return
+    for other in others:
+        ids = other.column(other.source.part_id or part_id)
+        for lot in (name for name in other.frame if LOT.search(name) and lab.column(name) is None):
+            lots = other.frame[lot]
+            if ids is None or lots.nunique() < 3 or pd.concat([ids, lots], axis=1).duplicated().any():
+                continue
+            if len(ids) >= 0.8 * ids.nunique() * lots.nunique():
+                raise InputError(
+                    f"In {other.table.name}, {ids.name!r} starts again in each {lot!r}, and {lab.table.name} has no "
+                    f"{lot!r} to tell those parts apart. Add it as a column, or as a line above each table."
+                )
 
 
 def _part_id(

@@ -6,7 +6,7 @@ from contextlib import suppress
 import pandas as pd
 
 from gumflow.dataset.stacking import alike
-from gumflow.drafting.lines_above import read_lines_above
+from gumflow.drafting.lines_above import name_the_columns, read_lines_above
 from gumflow.drafting.links import linking_columns
 from gumflow.drafting.long_tables import make_long
 from gumflow.drafting.members import sketches_in
@@ -22,7 +22,9 @@ def sketches_of(sources: Sequence[Source], request: Request, targets: Sequence[s
     """Also says which sheets are not used."""
     files = [sketch for source in sources for sketch in sketches_in(source, request)]
     for file in files:
-        read_lines_above(file, [other for other in files if other is not file], request, targets)
+        others = [other for other in files if other is not file]
+        read_lines_above(file, others, request, targets)
+        name_the_columns(file, others)
     books = [_sheets(file, request) for file in files]
     everything = [sheet for book in books for sheet in book]
     plain = [name for sketch in everything for name in sketch.table.frame]

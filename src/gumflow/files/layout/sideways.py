@@ -77,6 +77,9 @@ def turned(sieve: Sieve, request: Request, usual_marks: str) -> Table:
     ]
     if not parts:
         raise InputError(f"{grid.name} has no column of a part beside {written[label]!r}, though `parts_in` says so.")
+    titles = grid.columns[label].as_text().to_pylist()
+    if again := [at for at in sieve.kept.tolist() if written[label] and titles[at] == written[label]]:
+        raise InputError(f"{grid.where(again[:1])}: a second header, with further parts. Split the file there.")
     has_values = np.any([grid.columns[at].filled() for at in parts], axis=0)
     sieve.leave_out(np.flatnonzero(~has_values), "has no value for any part")
     kept = sieve.kept
@@ -85,7 +88,7 @@ def turned(sieve: Sieve, request: Request, usual_marks: str) -> Table:
     labels = [row[label] for row in rows]
     above = [name for row in grid.preamble for name, _ in named_values(row, grid.delimiter)]
     # Of an id of several columns, the lines above have a piece. An id of one column is never that of a line.
-    id_name = request.id_name([*labels, *(above if len(request.ids) > 1 else [])])
+    id_name = request.id_name([*labels, *(above if len(request.ids) > 1 else request.options.above or [])])
     names = header_names([id_name, *labels])
     shared, unread = shared_by_all(grid, names, request)
     ids = Cells.of_text([written[at] for at in parts])
