@@ -50,7 +50,7 @@ def fit_posterior(
         diagnostics = diagnose(trace, pilot.fitted.all_draws(diagnosed, *trace.pooled()))
         if not diagnostics.problems:
             break
-    regression = Regression(pilot.encoder, pilot.scale, pilot.fitted.posterior(*trace.pooled()))
+    regression = Regression(pilot.encoder, pilot.scale, pilot.fitted.posterior(*trace.pooled()), pilot.gaps)
     moments, transfer = (
         regression.moments(some),
         _transfer(pilot, regression, some, compared) if fitting.carried_over else 1.0,

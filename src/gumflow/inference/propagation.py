@@ -24,6 +24,8 @@ from gumflow.instrument.channel import Channel
 from gumflow.instrument.domain import fit_domain_of
 from gumflow.revision import REVISION
 
+_MOST_MISSES = 1.6
+"""As a multiple of those promised. With more, what looked like a moving level may be lots that come and go."""
 _ALONE = threading.Lock()
 """The limit on BLAS threads and the state of PyTensor belong to the whole process."""
 
@@ -69,7 +71,12 @@ def propagate(study: Study, revision: int = REVISION) -> Propagated:
     pool = ThreadPoolExecutor(min(os.cpu_count() or 1, 5))
     try:
         with _ALONE, threadpool_limits(1):
-            return _propagate(study, RECIPES[revision], pool)
+            found = _propagate(study, RECIPES[revision], pool)
+            if not found.screened.level or 1 - found.metrics["coverage"] <= _MOST_MISSES * (1 - study.plan.coverage):
+                return found
+            study.progress("with a moving level the intervals miss too often; again, with the movement as part of u")
+            steady = _propagate(replace(study, may_drift=False), RECIPES[revision], pool)
+            return min(found, steady, key=lambda one: one.metrics["interval_score"])
     finally:
         pool.shutdown(cancel_futures=True)
 

@@ -23,6 +23,7 @@ class Regression(Generic[F]):
     encoder: Encoder
     scale: Scale
     fitted: F
+    gaps: float = 1.0  # a factor on the variance of missing inputs
 
     def moments(self, inputs: Inputs) -> Moments:
         moments, gaps = self.opinion(inputs)
@@ -40,7 +41,7 @@ class Regression(Generic[F]):
     def gap_variance(self, inputs: Inputs, x: Floats) -> Floats:
         """Of inputs that are missing, or beyond the model's reach."""
         encoder, centre = self.encoder, self.fitted.centre
-        return encoder.gap_variance(inputs, x, centre) + encoder.excess_variance(inputs, x, centre)
+        return self.gaps * encoder.gap_variance(inputs, x, centre) + encoder.excess_variance(inputs, x, centre)
 
 
 def posterior_predictive(regression: Regression[Posterior], inputs: Inputs) -> Mixture:

@@ -77,7 +77,7 @@ TABLE = (
         "cloud most_overshoot most_oddness most_remoteness had_gaps most_gaps labels combinations stand_ins",
     ),
     Stored("Cloud", Cloud, "encoder low high skew references"),
-    Stored("Regression", Regression, "encoder scale fitted"),
+    Stored("Regression", Regression, "encoder scale fitted gaps"),
     Stored("Encoder", Encoder, "varying centre spread scatter telling_gaps levels reach"),
     Stored("Reach", Reach, "low high wild_below wild_above stand_ins"),
     Stored("Scatter", Scatter, "axes floor"),

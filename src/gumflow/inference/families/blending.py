@@ -14,6 +14,10 @@ LEAST_SHARE = 0.04
 """A member with less is left out, which also keeps the weights positive."""
 NOISE_SD, FOLLOWING, FOLLOWING_SD, DOUBT_SD = 0.3, 0.6, 0.3, 0.5
 """Priors: of log σ around the members' own, of the exponent with which σ follows theirs, and of the log `doubt`."""
+GAPS_SD = 0.7
+"""The same of the log factor on what gaps add. A gap that means "none" adds nothing."""
+HOPELESS = 2.0
+"""The prior of equal weights is for members that are alike. One with so many times the least RMSE is left out."""
 _STRAY = 6.0
 
 
@@ -29,21 +33,25 @@ class Opinions:
         *moments, gaps = (array[parts][:, members] for array in arrays)
         return Opinions(Moments(*moments), gaps)
 
-    def design(self, blend: Blend) -> Design:
+    def design(self, blend: Blend, gaps: float) -> Design:
         design = blend.design(self.moments)
-        return replace(design, leftover=design.leftover + (np.sqrt(self.gap_variance) @ blend.shares) ** 2)
+        return replace(design, leftover=design.leftover + gaps * self.of_gaps(blend))
+
+    def of_gaps(self, blend: Blend) -> Floats:
+        return (np.sqrt(self.gap_variance) @ blend.shares) ** 2
 
 
 @dataclass(frozen=True)
 class Blended:
     members: Indices  # those that stay
     blend: Blend
+    gaps: float  # the factor on their variance
     design: Design
     y: Floats
     laplace: Laplace
 
     def moments(self, opinions: Opinions) -> Moments:
-        return self.laplace.moments(opinions.of(slice(None), self.members).design(self.blend))
+        return self.laplace.moments(opinions.of(slice(None), self.members).design(self.blend, self.gaps))
 
 
 def fit_blend(opinions: Opinions, y: Floats, even_noise: bool) -> Blended:
@@ -63,20 +71,21 @@ def fit_blend(opinions: Opinions, y: Floats, even_noise: bool) -> Blended:
             np.array([0.5 * np.log(blend.typical_noise), FOLLOWING * (not even_noise)]),
             np.diag([NOISE_SD, FOLLOWING_SD / 30 if even_noise else FOLLOWING_SD]),
         )
-        blend, noise = _variances(own.of(kept), blend, squares[kept], prior)
-        design = own.design(blend)
+        blend, gaps, noise = _variances(own.of(kept), blend, squares[kept], prior)
+        design = own.design(blend, gaps)
         variance = noise_variance(design.psi @ noise.mean, design.floor) + design.leftover
-    design, y = own.of(kept).design(blend), y[kept]
+    design, y = own.of(kept).design(blend, gaps), y[kept]
     noises = noise_variance(design.psi @ noise.mean, design.floor)
     w, mean, unknown = condition(design.phi, y - design.offset, noises + design.leftover)
     left_out = Moments(design.offset + mean, noises, unknown + design.leftover)
     ceiling = float(np.max(design.psi @ noise.mean) + np.log(CEILING_FACTOR))
-    return Blended(members, blend, design, y, Laplace(w, noise, prior, left_out, ceiling))
+    return Blended(members, blend, gaps, design, y, Laplace(w, noise, prior, left_out, ceiling))
 
 
 def _shares(means: Floats, y: Floats, variance: Floats) -> tuple[Indices, Floats]:
     """The most probable weights, with the least member dropped for as long as it has too little."""
-    members = np.arange(means.shape[1])
+    errors = np.linalg.norm(y[:, None] - means, axis=0)
+    members = np.flatnonzero(errors <= HOPELESS * errors.min())
     while True:
         equal = means[:, members].mean(axis=1)
         w = condition(WEIGHT_SD * (means[:, members] - equal[:, None]), y - equal, variance)[0].mean
@@ -87,27 +96,31 @@ def _shares(means: Floats, y: Floats, variance: Floats) -> tuple[Indices, Floats
 
 
 def _unscaled(moments: Moments, shares: Floats, squared_error: float) -> Blend:
-    noise_shares = shares * moments.aleatoric.any(axis=0)
+    noise_shares = shares**2 * moments.aleatoric.any(axis=0)
     noise_shares /= noise_shares.sum() or 1
     return Blend(shares, noise_shares, float(np.mean(moments.aleatoric @ noise_shares) or squared_error + 1e-12), 1.0)
 
 
-def _variances(opinions: Opinions, blend: Blend, squares: Floats, prior: Normal) -> tuple[Blend, Normal]:
-    """The most probable `doubt`, and the noise weights' normal approximation beside it."""
-    design, unknown = opinions.design(replace(blend, doubt=0.0)), blend.unknown(opinions.moments)
-    start, sd = np.append(prior.mean, 0), np.append(prior.root.diagonal(), DOUBT_SD)
+def _variances(opinions: Opinions, blend: Blend, squares: Floats, prior: Normal) -> tuple[Blend, float, Normal]:
+    """The most probable `doubt` and factor on gaps, and the noise weights' normal approximation beside them."""
+    design, others = (
+        blend.design(opinions.moments),
+        np.array([blend.unknown(opinions.moments), opinions.of_gaps(blend)]),
+    )
+    start, sd = np.append(prior.mean, [0, 0]), np.append(prior.root.diagonal(), [DOUBT_SD, GAPS_SD])
 
     def terms(point: Floats) -> tuple[Floats, Floats, Floats]:
-        noises, doubted = np.exp(2 * design.psi @ point[:2]), np.exp(point[2]) * unknown
-        return noises, doubted, noises + doubted + design.leftover + design.floor
+        noises, scaled = np.exp(2 * design.psi @ point[:2]), np.exp(point[2:, None]) * others
+        return noises, scaled, noises + scaled.sum(axis=0) + design.floor
 
     def cost(z: Floats) -> tuple[float, Floats]:
-        noises, doubted, total = terms(start + sd * z)
+        noises, scaled, total = terms(start + sd * z)
         pull = (1 - squares / total) / total
-        gradient = sd * np.append(2 * (pull * noises) @ design.psi, pull @ doubted) + 2 * z
+        gradient = sd * np.append(2 * (pull * noises) @ design.psi, scaled @ pull) + 2 * z
         return float(np.sum(squares / total + np.log(total)) + z @ z), gradient
 
-    best = start + sd * minimize(cost, np.zeros(3), jac=True, method="L-BFGS-B", bounds=[(-12, 12)] * 3).x
+    best = start + sd * minimize(cost, np.zeros(4), jac=True, method="L-BFGS-B", bounds=[(-12, 12)] * 4).x
     noises, _, total = terms(best)
     root = inverse_root(gram(design.psi, 2 * (noises / total) ** 2) + np.diag(sd[:2] ** -2))
-    return replace(blend, doubt=float(np.exp(best[2]))), Normal(best[:2], root)
+    doubt, gaps = np.exp(best[2:]).tolist()
+    return replace(blend, doubt=doubt), gaps, Normal(best[:2], root)

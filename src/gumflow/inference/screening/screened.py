@@ -57,7 +57,7 @@ def screen(study: Study) -> Screened:
     rough = gp.ROUGH_LINE if study.plan.model.family == "linear" else gp.ROUGH
     read, level = study.y[rows], None
     values = np.log(read) if log else read
-    if study.is_in_order:
+    if study.is_in_order and study.may_drift:
         level = find_level(study.clock[0][rows], x, values, _groups(study, rows), study.dataset.groups is not None)
         values = values - level.values
     y = np.exp(values) if log else values.copy()

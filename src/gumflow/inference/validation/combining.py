@@ -77,7 +77,7 @@ def combine(bench: Bench, candidates: Sequence[Candidate[Enlisted]]) -> Conclude
             blended.laplace.moments(blended.blend.design(stacked([one.fitted.left_out for one in members]))),
             {candidates[at].name: one.fitted.hyperparameters for at, one in zip(blended.members, members, strict=True)},
         )
-        return Fitting(Regression(members[0].encoder, scale, pilot))
+        return Fitting(Regression(members[0].encoder, scale, pilot, blended.gaps))
 
     return Validated([*trials, chosen], chosen, chosen, screened.rows[bench.predicted]), fit
 
