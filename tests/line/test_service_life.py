@@ -137,12 +137,15 @@ def test_monitor_goes_from_too_little_data_to_valid_to_invalid_and_an_event_reop
 def test_the_parts_accepted_before_a_jump_was_corrected_are_listed(produce, run):
     produce(300, parts=40)
     run("record", "housing", "physical.csv")
-    shipped = produce(340, parts=60, every=10, step=0.2)
+    shipped = produce(340, parts=20, every=10, step=0.2)
     run("record", "housing", "physical.csv", "--sampled")
-    produce(400, parts=20, step=0.2)
-    run("monitor", "housing", "--contain", "contain.csv")
-    assert set(shipped.part_id[shipped.decision == "accept"]) <= set(pd.read_csv("contain.csv").part_id)
-    assert len(pd.read_csv("contain.csv")) <= 63
+    assert (produce(360, parts=12, every=1, step=0.2).decision == "inspect").all()
+    run("record", "housing", "physical.csv")
+    produce(372, parts=20)
+    assert run("monitor", "housing", "--contain", "contain.csv", "--json").json["verdict"] == "warning"
+    contained = pd.read_csv("contain.csv")
+    assert set(shipped.part_id[shipped.decision == "accept"]) <= set(contained.part_id)
+    assert contained.position.between(37, 59).all()  # from the last ordinary reading
 
 
 def test_monitor_names_the_input_that_moved(trained):

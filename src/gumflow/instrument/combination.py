@@ -54,7 +54,8 @@ class Blend:
     """
 
     shares: Floats  # the most probable weights
-    noise_shares: Floats  # of the members that have a noise
+    noise_shares: Floats  # in the noise,
+    epistemic_shares: Floats  # and in the epistemic variance
     typical_noise: float
     doubt: float  # the factor on the members' epistemic variance and disagreement
 
@@ -69,7 +70,8 @@ class Blend:
     def unknown(self, opinions: Moments) -> Floats:
         """A member's error enters by its weight, and so its variance by the square."""
         apart = opinions.mean - (opinions.mean @ self.shares)[:, None]
-        return (apart**2 + opinions.epistemic) @ self.shares**2 / float(self.shares @ self.shares)
+        disagreement = apart**2 @ self.shares**2 / float(self.shares @ self.shares)
+        return disagreement + opinions.epistemic @ self.epistemic_shares
 
 
 @dataclass(frozen=True)

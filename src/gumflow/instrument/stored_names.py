@@ -93,7 +93,7 @@ TABLE = (
     Stored("Interaction", Interaction, "correlation sd rates tilt"),
     Stored("LinearPosterior", LinearPosterior, "basis mean_weights noise_weights noise_ceiling"),
     Stored("Combination", Combination, "members blend"),
-    Stored("Blend", Blend, "shares noise_shares typical_noise doubt"),
+    Stored("Blend", Blend, "shares noise_shares epistemic_shares typical_noise doubt"),
     Stored("BasisMember", BasisMember, "basis weights variances noise_weights noise_ceiling level"),
     Stored("Forest", Forest, "roots column threshold children value depth boosted low high slopes"),
     Stored("Tangent", Tangent, "network optimum prior_mean prior_sd rivals"),

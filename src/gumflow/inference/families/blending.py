@@ -18,6 +18,8 @@ GAPS_SD = 0.7
 """The same of the log factor on what gaps add. A gap that means "none" adds nothing."""
 HOPELESS = 2.0
 """The prior of equal weights is for members that are alike. One with so many times the least RMSE is left out."""
+ALONE_COST = 8.0
+"""Twice the log likelihood that one member's variances have to gain, to stand for those of all."""
 _STRAY = 6.0
 
 
@@ -61,17 +63,14 @@ def fit_blend(opinions: Opinions, y: Floats, even_noise: bool) -> Blended:
     # At first, large errors are only trusted less.
     variance = np.maximum(variance, np.min(errors**2, axis=1) / 4)
     kept = np.ones(len(y), bool)
-    for _ in range(3):
+    for remaining in reversed(range(3)):
         members, shares = _shares(opinions.moments.mean[kept], y[kept], variance[kept])
-        own = opinions.of(slice(None), members)
-        blend = _unscaled(own.moments, shares, np.mean((errors[kept][:, members] @ shares) ** 2))
-        squares = (errors[:, members] @ shares) ** 2
+        own, squares = opinions.of(slice(None), members), (errors[:, members] @ shares) ** 2
         kept &= squares / variance <= _STRAY**2 * np.quantile(squares / variance, 0.8) / 1.2816**2
-        prior = Normal(
-            np.array([0.5 * np.log(blend.typical_noise), FOLLOWING * (not even_noise)]),
-            np.diag([NOISE_SD, FOLLOWING_SD / 30 if even_noise else FOLLOWING_SD]),
-        )
-        blend, gaps, noise = _variances(own.of(kept), blend, squares[kept], prior)
+        alone = np.eye(len(members))[own.moments.aleatoric.any(axis=0) & (len(members) > 1 and not remaining)]
+        tried = [_variances(own.of(kept), shares, voices, squares[kept], even_noise) for voices in (shares**2, *alone)]
+        best = np.argmin([one[0] + ALONE_COST * (at > 0) for at, one in enumerate(tried)])
+        _, blend, gaps, noise, prior = tried[best]
         design = own.design(blend, gaps)
         variance = noise_variance(design.psi @ noise.mean, design.floor) + design.leftover
     design, y = own.of(kept).design(blend, gaps), y[kept]
@@ -95,14 +94,21 @@ def _shares(means: Floats, y: Floats, variance: Floats) -> tuple[Indices, Floats
         members = np.delete(members, shares.argmin())
 
 
-def _unscaled(moments: Moments, shares: Floats, squared_error: float) -> Blend:
-    noise_shares = shares**2 * moments.aleatoric.any(axis=0)
+def _variances(
+    opinions: Opinions, shares: Floats, voices: Floats, squares: Floats, even: bool
+) -> tuple[float, Blend, float, Normal, Normal]:
+    """The most probable variances, where the members' own count by their `voices`.
+
+    Returns −2 log posterior, the blend, the factor on gaps, and the noise weights' normal approximation and prior.
+    """
+    noise_shares = voices * opinions.moments.aleatoric.any(axis=0)
     noise_shares /= noise_shares.sum() or 1
-    return Blend(shares, noise_shares, float(np.mean(moments.aleatoric @ noise_shares) or squared_error + 1e-12), 1.0)
-
-
-def _variances(opinions: Opinions, blend: Blend, squares: Floats, prior: Normal) -> tuple[Blend, float, Normal]:
-    """The most probable `doubt` and factor on gaps, and the noise weights' normal approximation beside them."""
+    typical = float(np.mean(opinions.moments.aleatoric @ noise_shares) or squares.mean() + 1e-12)
+    blend = Blend(shares, noise_shares, voices / voices.sum(), typical, 1.0)
+    prior = Normal(
+        np.array([0.5 * np.log(typical), FOLLOWING * (not even)]),
+        np.diag([NOISE_SD, FOLLOWING_SD / 30 if even else FOLLOWING_SD]),
+    )
     design, others = (
         blend.design(opinions.moments),
         np.array([blend.unknown(opinions.moments), opinions.of_gaps(blend)]),
@@ -119,8 +125,9 @@ def _variances(opinions: Opinions, blend: Blend, squares: Floats, prior: Normal)
         gradient = sd * np.append(2 * (pull * noises) @ design.psi, scaled @ pull) + 2 * z
         return float(np.sum(squares / total + np.log(total)) + z @ z), gradient
 
-    best = start + sd * minimize(cost, np.zeros(4), jac=True, method="L-BFGS-B", bounds=[(-12, 12)] * 4).x
+    found = minimize(cost, np.zeros(4), jac=True, method="L-BFGS-B", bounds=[(-12, 12)] * 4)
+    best = start + sd * found.x
     noises, _, total = terms(best)
     root = inverse_root(gram(design.psi, 2 * (noises / total) ** 2) + np.diag(sd[:2] ** -2))
     doubt, gaps = np.exp(best[2:]).tolist()
-    return replace(blend, doubt=doubt), gaps, Normal(best[:2], root)
+    return float(found.fun), replace(blend, doubt=doubt), gaps, Normal(best[:2], root), prior
