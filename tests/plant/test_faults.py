@@ -80,7 +80,7 @@ def test_four_trainings_measurings_and_recordings_at_once(trained, fork, run):
     run("measure", "housing", *(f"{number}.csv" for number in range(4)), "-o", "first.csv")
     crowd = [fork("train", trained.plan, *QUICK) for _ in range(4)]
     crowd += [fork("measure", "housing", f"{number}.csv", "-o", f"out{number}.csv") for number in range(4, 8)]
-    crowd += [fork("record", "housing", f"{number}.csv") for number in range(4)]
+    crowd += [fork("record", "housing", f"{number}.csv", "--sampled") for number in range(4)]
     for status, log in (finish() for finish in crowd):
         assert status == 0, log
     assert [one["version"] for one in run("models", "--json").json] == [1, 2, 3, 4, 5]

@@ -171,7 +171,7 @@ def test_up_runs_schedules_triggers_and_flows_from_the_ui(trained, start, spawn,
 
     gumflow.load("housing").measure(PARTS, record=True)
     PARTS[["serial"]].assign(length=simulate(200, seed=1).length).to_csv("physical.csv", index=False)
-    run("record", "housing", "physical.csv")
+    run("record", "housing", "physical.csv", "--sampled")
     with page_of() as page:
         page.goto(f"{prefect}/deployments/deployment/{deployments['monitor']['id']}")
         page.get_by_role("button", name="Run", exact=True).click()
