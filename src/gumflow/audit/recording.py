@@ -15,6 +15,7 @@ from typing import Any
 
 from filelock import FileLock, Timeout
 from mlflow.entities import Dataset, DatasetInput, InputTag, Metric, Param, RunTag
+from mlflow.exceptions import MlflowException
 
 from gumflow.audit import seal as seals
 from gumflow.audit.ledger import actor
@@ -49,9 +50,11 @@ class Recording:
     def log_dataset(self, name: str, sha256: str) -> None:
         # MLflow's digest is too short for the whole hash, which is also a param and a tag.
         dataset = Dataset(name, sha256[:32], "gumflow", json.dumps({"sha256": sha256}))
-        self.store.client.log_inputs(
-            self.run_id, [DatasetInput(dataset, [InputTag("mlflow.data.context", "training")])]
-        )
+        inputs = [DatasetInput(dataset, [InputTag("mlflow.data.context", "training")])]
+        try:
+            self.store.client.log_inputs(self.run_id, inputs)
+        except MlflowException:  # another run may have entered the same dataset at this moment, which now is found
+            self.store.client.log_inputs(self.run_id, inputs)
 
     def log_child(self, name: str, params: Mapping[str, Any], metrics: Mapping[str, float]) -> None:
         tags = {"mlflow.parentRunId": self.run_id, "mlflow.user": actor(), "gumflow.kind": "candidate"}
