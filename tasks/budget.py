@@ -8,13 +8,13 @@ import pandas as pd
 from prefect import task
 from prefect.cache_policies import NO_CACHE
 
-from gumflow.audit.environment import environment, installed_packages
+from gumflow.audit.environment import changes_since, environment, installed_packages
 from gumflow.audit.recording import OUTCOME, Recording
-from gumflow.audit.seal import differences
 from gumflow.budgeting import documentation, propagation
 from gumflow.budgeting.comparison import compare
 from gumflow.budgeting.formulation import Formulation, formulate_file
 from gumflow.budgeting.propagation import Evaluation
+from gumflow.errors import InputError
 from gumflow.files.writing import write_table
 from gumflow.gum.budgets.result import PROBABILITIES
 from gumflow.plan.budget import budget_as_yaml
@@ -31,9 +31,9 @@ def experiment_of(name: str) -> str:
 
 
 @task(name="Formulation", cache_policy=NO_CACHE, persist_result=False)
-def formulate(path: Path) -> Formulation:
+def formulate(path: Path, is_stored: bool = False) -> Formulation:
     announcer("Formulation")("reading the budget")
-    return formulate_file(path)
+    return formulate_file(path, is_stored)
 
 
 @task(name="Propagation", cache_policy=NO_CACHE, persist_result=False)
@@ -57,7 +57,7 @@ def document(run: Recording, evaluation: Evaluation) -> dict[str, Any]:
     run.write("report.html", budget_report(evaluation, run.run_id, started(), versions))
     statements = [found["outputs"][name]["statement"] for name in evaluation.formulation.measurands]
     run.log(
-        {"coverage": budget.coverage, "k": budget.k}
+        {"coverage": budget.coverage, "k": budget.k, "method": budget.method}
         | {f"model.{name}": formula for name, formula in budget.model.items()}
         | {f"monte_carlo.{key}": value for key, value in budget.monte_carlo},
         {
@@ -74,11 +74,18 @@ def document(run: Recording, evaluation: Evaluation) -> dict[str, Any]:
 
 def reproduce_budget(record: Recording, folder: Path, label: str) -> tuple[str, list[str]]:
     """Evaluate the budget in a verified run's `folder` again, and conclude `record` with the verdict."""
-    again = documentation.as_document(propagate(formulate(folder / BUDGET)))
     stored, then = (json.loads((folder / name).read_text("utf-8")) for name in (RESULTS, "environment.json"))
-    verdict, sentences = compare(stored, again)
-    sentences += [f"In the environment, {text.strip()}." for text in differences("", then, environment())]
-    record.write_json(RESULTS, again)
+    try:
+        formulation = formulate(folder / BUDGET, is_stored=True)
+    except InputError as error:
+        verdict, sentences = "different", [f"This gumflow refuses it: {str(error).splitlines()[-1].strip()}"]
+    else:
+        again = documentation.as_document(propagate(formulation))
+        verdict, sentences = compare(stored, again)
+        sentences += formulation.warnings if verdict == "different" else []
+        sentences += [f"As a new budget, it would be refused: {doubt}" for doubt in formulation.doubts]
+        record.write_json(RESULTS, again)
+    sentences += changes_since(then, verdict)
     conclude(record, label, verdict, sentences)
     return verdict, sentences
 

@@ -117,7 +117,7 @@ def test_correlations_of_outputs():
         rng = np.random.default_rng(seed)
         declared, more, theirs = correlated(rng)
         (first, f), (second, g) = random_formula(rng), random_formula(rng)
-        found = propagate(formulated(declared, more, a=f"x + {first}", b=f"a * E + {second}"))
+        found = propagate(formulated(declared, more | {"method": "gum"}, a=f"x + {first}", b=f"a * E + {second}"))
         a = theirs[3] + f(theirs)
         assert found.correlation[0, 1] == pytest.approx(GTC.get_correlation(a, a * theirs[0] + g(theirs)), abs=1e-9)
 

@@ -7,6 +7,9 @@ import pandas as pd
 import pytest
 
 from gumflow.budgeting.comparison import compare
+from gumflow.budgeting.documentation import as_document
+from gumflow.budgeting.formulation import formulate_file
+from gumflow.budgeting.propagation import propagate
 
 ROOT = Path(__file__).resolve().parents[2]
 
@@ -65,11 +68,22 @@ def test_verdicts_of_a_reproduction(evaluate):
     assert verdicts == ["identical", "equivalent", "different", "different"]
 
 
+def test_a_reproduction_tells_what_is_now_quoted_otherwise(evaluate):
+    again = evaluate({"y": "x", "z": "x**2"}, "x: {observations: [1, 2, 3, 5]}", k=2)
+    reworded, requoted = copy.deepcopy(again), copy.deepcopy(again)
+    reworded["outputs"]["y"]["statement"] = "y = 2.8"
+    requoted["outputs"]["y"]["quote"]["u"] *= 1.7
+    requoted["output_correlations"] = []
+    assert compare(reworded, again)[0] == "identical"
+    verdict, reasons = compare(requoted, again)
+    assert (verdict, reasons[-1].startswith("r(y, z) was 0.000")) == ("equivalent", True)
+
+
 def test_a_logged_budget_is_sealed_verifies_and_reproduces(prefect_server, store, run, write_budget):
     from gumflow.audit.store import open_store
 
     inputs = "x: {observations: [1, 2, 3, 5, 4], description: <b>read</b>}\nλ: {value: 2, U: 0.2, k: 2}"
-    path = write_budget({"z": "2 * λ", "Δl": "x * z"}, inputs, unit="µm")
+    path = write_budget({"z": "2 * λ", "Δl": "x * z"}, inputs, unit="µm", lower_limit=0, upper_limit=99)
     ran = run("budget", path, "--json")
     assert ran.status == 0, ran.err
     run_id, report = ran.json["run_id"], Path(ran.json["report"])
@@ -80,6 +94,7 @@ def test_a_logged_budget_is_sealed_verifies_and_reproduces(prefect_server, store
     assert logged.tags["gumflow.prefect_flow_run_id"]
     assert logged.metrics["Δl/u"] == ran.json["outputs"]["Δl"]["quote"]["u"]
     assert ran.json["outputs"]["Δl"]["statement"] in page
+    assert ran.json["outputs"]["Δl"]["capability"]["verdict"] in page
     assert (page.count("<img"), "<b>read" in page) == (3, False)
     assert pd.read_csv(report.with_name("budget.csv")).query("output == 'Δl'").sensitivity.tolist() == [4, 6]
     cdfs = pd.read_csv(report.with_name("cdf.csv")).query("output == 'Δl'").groupby("method").value
@@ -93,3 +108,28 @@ def test_a_logged_budget_is_sealed_verifies_and_reproduces(prefect_server, store
     stored = report.with_name("budget.yaml")
     stored.write_text(stored.read_text("utf-8").replace("expanded_u: 0.2", "expanded_u: 0.1"), "utf-8")
     assert (run("verify", run_id).status, run("reproduce", run_id).status) == (3, 3)
+
+
+def test_stored_runs_of_budgets_that_are_now_refused(prefect_server, store, write_budget, tmp_path):
+    from prefect import flow
+
+    from gumflow.audit.environment import environment
+    from gumflow.audit.store import open_store
+    from gumflow.tasks.budget import reproduce_budget
+    from gumflow.tasks.context import documented
+
+    @flow
+    def reproduced():
+        with documented(open_store(create=True), "test (budget)", "reproduction", {}) as record:
+            return reproduce_budget(record, tmp_path, "test")
+
+    inputs = "I: {value: 2, u: 0.01, unit: A}\nL: {value: 500, u: 1, unit: mm}"
+    stored = as_document(propagate(formulate_file(write_budget("1000*I/L", inputs, unit="A/m"), is_stored=True)))
+    assert stored["results"]["y"]["first_order"]["value"] == pytest.approx(4000)
+    (tmp_path / "results.json").write_text(json.dumps(stored), "utf-8")
+    (tmp_path / "environment.json").write_text(json.dumps(environment()), "utf-8")
+    verdict, reasons = reproduced()
+    assert (verdict, "it would be refused: model.y: the factor 1000" in reasons[1]) == ("identical", True)
+
+    write_budget("I + L", inputs)
+    assert reproduced() == ("different", ["This gumflow refuses it: model.y: '+' is applied to A and m."])

@@ -28,6 +28,7 @@ def assert_refused(read, path, message):
         ("12 / x / 2", 2),
         ("10 - x - 2", 5),
         ("1 + 2 × x − .5e1", 2),
+        ("x \N{EN DASH} 1", 2),
         ("+x * -(-1.)", 3),
         ("cos(pi * x)", -1),
         ("log(exp(x)) + log10(100)", 5),
@@ -55,6 +56,10 @@ def test_precedence_and_spelling(write_budget, formula, value):
         ("(x", "expected ')'"),
         ("", "expected a number or a name"),
         ("max(x)", "a second argument of max"),
+        ("max(x, 1,5)", "is 1,5 one number or two?"),
+        ("sqrt(x, 2)", "sqrt takes one argument"),
+        ("x(1 + x)", "Write a product as x * (...)"),
+        ("90° - x", "A number with a unit is an input"),
         ("X + 1", "Did you mean 'x'?"),
         pytest.param("(" * 2000 + "x" + ")" * 2000, "nested more than 50", id="brackets"),
         pytest.param("-" * 4000 + "x", "nested more than 50", id="signs"),
@@ -113,7 +118,7 @@ def test_units_are_converted(evaluate, formula, a, b, declared, value, u, unit):
         ("a - b", "K", "K", "degC", "a temperature or a difference?"),
         ("a + (b - b)", "K", "degC", "degC", "a temperature or a difference?"),
         ("pi * a * b", "mm", "rpm", "m/min", "turns or radians"),
-        ("a", "dBm", "mm", None, "logarithmic"),
+        ("a", "Np", "mm", None, "logarithmic"),
         ("a", "furlongs per banana", "mm", None, "inputs.a.unit"),
         ("a", "m**9**9**9", "mm", None, "not a known unit"),
     ],
@@ -143,11 +148,86 @@ def test_units_that_do_not_fit(evaluate, formula, a, b, declared, message):
         ("observations: [1, 2], u: 1", "leave out u"),
         ("observations: [1,21, 1,25]", "is 1,21 one number or two?"),
         ("observations: [1,5], pooled_s: 1", "is 1,5 one number or two?"),
-        ("value: 1,5, u: 1", "is 1,5 one number or two?"),
+        ("observations: [12,103,12,104,12,102]", "is 12,103 one number or two?"),
+        ("observations: [12,003; 12,004]", "is 12,003 one number or two?"),
+        ("distribution: rectangular, limits: [-0,5,0,5]", "is -0,5 one number or two?"),
+        ("value: 12,003, u: 1", "is 12,003 the number 12.003 or 12003?"),
+        ("value: 1,200, u: 0.5", "is 1,200 the number 1.200 or 1200?"),
+        ("value: 1.200, u: 0,5", "is 1.200 the number 1.200 or 1200?"),
+        ("value: '1.200,5', u: 1", "is not a number"),
+        ("value: 12.003(2), u: 1", "is not a number"),
+        ("value: 1/2, u: 1", "is not a number"),
+        ("value: 12 ± 0.1", "holds two things"),
+        ("value: 12, u: 2 µm", "the value has none"),
+        ("value: 12 mm, u: 2 g", "g cannot be converted to mm"),
+        ("value: 12 deg, u: 2 mg/kg", "mg/kg cannot be converted to deg"),
+        ("value: 1 rad/s, u: 0.1 Hz", "Hz cannot be converted to rad/s"),
+        ("value: 45 %, u: 1 %", "absolute, or relative to 45 %"),
+        ("value: 45, u: 1%, unit: '%RH'", "absolute, or relative"),
+        ("value: 20 °C, u: 1 %", "absolute, or relative"),
+        ("value: 0 V, u: 1 %", "of a value of 0 is nothing"),
+        ("value: 0 mg/kg, u: 1 %", "of a value of 0 is nothing"),
+        ("value: 5000 ppm, u: 0.01 %", "absolute, or relative"),
+        ("value: 30 dB, u: 1 %", "Give it in dB"),
+        ("value: 1 V, u: 2 digits", "needs the resolution"),
+        ("value: 1 V, u: 1 % FS", "give the full scale as a number"),
+        ("value: 0.2 °C, u: 0.1, unit: K", "a temperature or a difference?"),
+        ("observations: [359.9, 0.1, 359.8], unit: deg", "both sides of a jump"),
+        ("value: 1, U: 1, coverage: 95", "write it as 0.95 or as 95 %"),
+        ("value: 1, u: 1, coverage: 0.95", "expanded_u and k go together"),
+        ("value: 1, U: 1, confidence: 0.95", "Give coverage"),
+        ("value: 1, uncertainty: 1", "Give u for a standard uncertainty"),
+        ("value: 1, u: 1, average: 1", "Give value"),
     ],
 )
 def test_inputs_that_are_refused(write_budget, declared, message):
     assert_refused(formulate_file, write_budget("x", f"x: {{{declared}}}"), message)
+
+
+@pytest.mark.parametrize(
+    ("declared", "value", "u"),
+    [
+        ("{value: 1,5, u: 0,25}", 1.5, 0.25),
+        ("{value: 12,003 mm, U: ±4,5 µm, k: 2,25}", 12.003, 0.002),
+        ("{value: −50 000.5, u: 2×10⁻³}", -50_000.5, 0.002),
+        ("{value: 1.5e+3, u: +/- 1e+1}", 1500, 10),
+        ("{value: 30°15′36″, u: 36 arcsec}", 30.26, 0.01),
+        ("{value: -10, u: 20 ppm}", -10, 2e-4),
+        ("{value: 45 %, u: 2 % of value}", 45, 0.9),
+        ("{value: 400 ppm, u: 500 ppb}", 400, 0.5),
+        ("{value: 45 %RH, u: 2 %RH}", 45, 2),
+        ("{value: 5 V, u: ±(0.1 % of reading + 0.02 % of 10 V + 1 mV)}", 5, 0.008),
+        ("{value: 5 V, u: 0.5 % rdg + 2 digits, resolution: 1 mV}", 5, math.hypot(0.027, 0.001 / 12**0.5)),
+        ("{value: 5 V, U: 12 µV/V, k: 2}", 5, 30e-6),
+        ("{value: 0, u: 1 ppm of 10 kg}", 0, 1e-5),
+        ("{value: 0 %, u: 0.1 %}", 0, 0.1),
+        ("{value: 20 mg/kg, u: 2 %}", 20, 0.4),
+        ("{value: 2 mV/V, u: 0.01 %}", 2, 2e-4),
+        ("{value: 68 °F, u: 0.5 K}", 68, 0.9),
+        ("{value: 20 °C, u: 10 mK, unit: K}", 293.15, 0.01),
+        ("{value: 0, u: 2 µm}", 0, 2),
+        ("{value: 3, u: 1, unit: [mm]}", 3, 1),
+        ("{limits: [9.9 mm, 1.01 cm], distribution: U-shaped}", 10, 0.1 / 2**0.5),
+        ("{limits: ±3, distribution: Rectangular}", 0, 3**0.5),
+        ("{value: 1, U: 1.96, coverage: 95 %}", 1, 1.96 / 1.959963985),
+        ("{value: 1, U: 2.28, k: 2.28, coverage: 95.45 %}", 1, 1),
+        ("{value: 1, U: 0.95, coverage: 0.95, distribution: uniform}", 1, 3**-0.5),
+        ("{observations: [1, 3], resolution: 1}", 2, (1 + 1 / 12) ** 0.5),
+        ("{observations: [1 mm, 3000 µm]}", 2, 1),
+        ("{observations: [10,11,10,12]}", 10.75, (11 / 48) ** 0.5),
+        ("20 °C", 20, 0),
+    ],
+)
+def test_inputs_as_they_are_written_and_as_a_run_keeps_them(write_budget, tmp_path, declared, value, u):
+    found = formulate_file(write_budget("x", f"x: {declared}"))
+    (tmp_path / "kept.yaml").write_text(budget_as_yaml(found.budget), "utf-8")
+    for inputs in (found.inputs, formulate_file(tmp_path / "kept.yaml").inputs):
+        assert (sum(one.value for one in inputs.each), math.hypot(*inputs.u)) == pytest.approx((value, u))
+
+
+def test_commas_of_a_formula_in_braces(tmp_path):
+    (tmp_path / "budget.yaml").write_text(LEAST.replace("y: x", "y: max(x, min(1, x), 2), z: x"))
+    assert load_budget(tmp_path / "budget.yaml").model == {"y": "max(x, min(1, x), 2)", "z": "x"}
 
 
 @pytest.mark.parametrize(

@@ -127,6 +127,7 @@ def test_far_tails_do_not_round_the_interval_away(evaluate):
     [
         ("a", "a: {value: 1, u: 1}\nb: {value: 1, u: 1}", {}, "No output depends on b"),
         ("a", "a: {observations: [5, 5, 5, 5]}", {}, "observations of a are all equal"),
+        ("a * b", "a: {observations: [5, 5, 5]}\nb: {value: 2, resolution: 0.1}", {}, "of a are all equal"),
         ("a", "a: {value: 1e15, u: 0.01}", {}, "lost in the round-off"),
         ("1 / a", "a: {value: 1, u: 1}", {}, "A few extreme draws"),
         ("a", "a: {observations: [1, 2, 3, 5]}", {"k": 2}, "With the fixed k = 2, the interval covers only 8"),

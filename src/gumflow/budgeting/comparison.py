@@ -21,11 +21,25 @@ def compare(stored: dict[str, Any], again: dict[str, Any]) -> tuple[str, list[st
         for output, found in again["outputs"].items()
         if found["statement"] != stored["outputs"][output]["statement"]
     ]
-    if then == now and not changes:
-        return "identical", ["Every figure of every method is the same."]
+    correlations = list(_correlation_changes(stored, again))
+    if then == now and _quoted(stored) == _quoted(again) and not correlations:
+        return "identical", ["Every figure of every method is the same.", *changes]
+    changes += correlations
     if gaps := [f"{', '.join(key)}: {gap}" for key in then for gap in _gaps(then[key], now[key])]:
         return "different", gaps + changes
-    return "equivalent", ["Every figure agrees within round-off or Monte Carlo error.", *changes]
+    return "equivalent", ["Every figure of every method agrees within round-off or Monte Carlo error.", *changes]
+
+
+def _quoted(document: dict[str, Any]) -> list[Any]:
+    keys = ("value", "u", "interval_low", "interval_high")
+    return [(*(one["quote"][key] for key in keys), one.get("capability")) for one in document["outputs"].values()]
+
+
+def _correlation_changes(stored: dict[str, Any], again: dict[str, Any]) -> Iterator[str]:
+    then, now = ({(a, b): r for a, b, r in document["output_correlations"]} for document in (stored, again))
+    for pair in then | now:
+        if abs(then.get(pair, 0) - now.get(pair, 0)) > 0.01:
+            yield f"r({', '.join(pair)}) was {then.get(pair, 0):.3f}, and is now {now.get(pair, 0):.3f}."
 
 
 def _by_method(document: dict[str, Any]) -> dict[tuple[str, str], dict[str, Any]]:

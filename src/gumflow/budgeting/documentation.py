@@ -5,10 +5,10 @@ import math
 from dataclasses import asdict
 from typing import Any
 
+from gumflow.budgeting.notation import Notation
 from gumflow.budgeting.propagation import Evaluation, Output
 from gumflow.errors import listing
 from gumflow.gum.budgets.result import ExactResult, MonteCarloResult, TaylorResult
-from gumflow.gum.rounding import rounded, statement
 
 METHODS = {
     "analytic": "analytic",
@@ -42,6 +42,7 @@ def as_document(evaluation: Evaluation) -> dict[str, Any]:
                 "checks": {m: asdict(c) | {"validated": c.validated} for m, c in output.checks.items()},
                 "not_applicable": output.not_applicable,
                 "budget": budget_rows(evaluation, output),
+                "capability": output.fitness and output.fitness.figures(),
             }
             for name, output in outputs.items()
         },
@@ -57,16 +58,16 @@ def as_document(evaluation: Evaluation) -> dict[str, Any]:
 def result_statement(evaluation: Evaluation, output: Output) -> str:
     """As in GUM 7.2.4; or, where the interval is not value ± k·u, as in JCGM 101 5.5."""
     budget, quote, unit = (evaluation.formulation.budget, output.quote, f" {output.unit}" if output.unit else "")
-    u, probability = f"u = {rounded(quote.u)}{unit}", f"{100 * budget.coverage:g} %"
+    notation = Notation(quote.value, _spread(output) if quote.k is None else quote.expanded_u)
+    u, probability = f"u = {notation.uncertainty(quote.u)}{unit}", f"{100 * budget.coverage:g} %"
     if quote.k is None:
-        value, low, high = (_like(x, _spread(output)) for x in (quote.value, quote.interval_low, quote.interval_high))
-        interval = f"{budget.monte_carlo.interval} {probability} coverage interval [{low}, {high}]{unit}"
-        return f"{output.name} = {value}{unit}, {u}, {interval}"
+        ends = notation.interval(quote.interval_low, quote.interval_high)
+        interval = f"{budget.monte_carlo.interval} {probability} coverage interval {ends}{unit}"
+        return f"{output.name} = {notation.number(quote.value)}{unit}, {u}, {interval}"
     if not quote.u:
-        return f"{output.name} = {_like(quote.value, 0)}{unit}, {u}"
-    plain = statement(quote.value, quote.expanded_u)
+        return f"{output.name} = {notation.number(quote.value)}{unit}, {u}"
     factor = f"k = {quote.k:g} (fixed)" if budget.k else f"k = {quote.k:.2f} for {probability} coverage"
-    return f"{output.name} = {f'({plain}){unit}' if unit else plain}, {u}, {factor}"
+    return f"{output.name} = {notation.plus_minus(in_brackets=bool(unit))}{unit}, {u}, {factor}"
 
 
 def advice(output: Output) -> str:
@@ -78,15 +79,13 @@ def budget_rows(evaluation: Evaluation, output: Output) -> list[dict[str, Any]]:
     formulation, rows = evaluation.formulation, []
     for at in formulation.model.inputs_of(output.name):
         one = formulation.inputs.each[at]
-        declared = formulation.budget.inputs[one.name]
-        kind = "observations" if declared.observations else declared.distribution or "normal"
         rows.append(
             {
                 "input": one.name,
                 "value": one.value,
                 "u": one.u,
-                "unit": declared.unit,
-                "distribution": kind if one.u else "exact",
+                "unit": formulation.evaluated.unit_at(at),
+                "distribution": formulation.evaluated.kinds[at] if one.u else "exact",
                 "dof": one.dof,
                 "effect": "systematic" if one.systematic else "random",
                 "sensitivity": float(output.sensitivities[at]) if one.u else math.nan,
@@ -121,11 +120,8 @@ def budget_table(evaluation: Evaluation, output: Output) -> Table:
 
 def methods_table(evaluation: Evaluation, output: Output) -> Table:
     """With one digit more than the statement, so that the methods can be told apart."""
-    fine, probability = _spread(output) / 10, f"{100 * evaluation.formulation.budget.coverage:g} %"
-
-    def interval(low: float, high: float) -> str:
-        return f"[{_like(low, fine)}, {_like(high, fine)}]"
-
+    fine = Notation(output.quote.value, _spread(output) / 10)
+    interval, probability = fine.interval, f"{100 * evaluation.formulation.budget.coverage:g} %"
     table = [["method", "value", "u", "interval", "remark"]]
     for method, title in METHODS.items():
         if (result := output.results.get(method)) is None:
@@ -137,20 +133,20 @@ def methods_table(evaluation: Evaluation, output: Output) -> Table:
             remark = f"k = {result.k:.2f}, dof = {_dof(result.dof)}; {verdict}"
         elif isinstance(result, MonteCarloResult):
             remark += f"; {result.trials:,} trials"
-        u = "∞" if math.isinf(result.u) else _like(result.u, fine) if fine else _figure(result.u)
-        table.append([title, _like(result.value, fine), u, interval(result.interval_low, result.interval_high), remark])
+        u = "∞" if math.isinf(result.u) else fine.number(result.u) if fine.is_plain else _figure(result.u)
+        table.append([title, fine.number(result.value), u, interval(result.interval_low, result.interval_high), remark])
         if isinstance(result, ExactResult) and method in ("monte_carlo", output.quote.method):
             table.append(["", "", "", interval(result.shortest_low, result.shortest_high), f"{probability}, shortest"])
     return table
 
 
 def input_correlations(evaluation: Evaluation) -> list[tuple[str, str, float]]:
-    formulation = evaluation.formulation
-    return _pairs(list(formulation.budget.inputs), formulation.inputs.correlation)
+    inputs = evaluation.formulation.inputs
+    return _pairs([one.name for one in inputs.each], inputs.correlation)
 
 
 def output_correlations(evaluation: Evaluation) -> list[tuple[str, str, float]]:
-    """To first order, GUM H.2.3, and without the outputs that are only steps towards others."""
+    """Without the outputs that are only steps towards others."""
     measurands = set(evaluation.formulation.measurands)
     return [pair for pair in _pairs(list(evaluation.outputs), evaluation.correlation) if measurands >= set(pair[:2])]
 
@@ -181,14 +177,9 @@ def _spread(output: Output) -> float:
     return min(output.quote.u, output.quote.interval_high - output.quote.interval_low)
 
 
-def _like(value: float, u: float) -> str:
-    """A value, rounded to match an uncertainty."""
-    return statement(float(value), float(u)).partition(" ±")[0] if u else f"{value:.15g}"
-
-
 def _estimate(value: float, u: float) -> str:
     """An input's value, without the digits of a mean that lie far below its uncertainty."""
-    return f"{float(_like(value, u / 10)):.15g}"
+    return f"{float(Notation(value, u / 10).number(value)):.15g}"
 
 
 def _figure(number: float) -> str:

@@ -1,14 +1,18 @@
 """Stage 1, formulation: from the declared budget to a model and its inputs."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
-from gumflow.budgeting.quantities import evaluate_inputs
-from gumflow.budgeting.units import dimension_of, output_unit, read_unit
+from gumflow.budgeting.quantities import Evaluated, evaluate_quantities
+from gumflow.budgeting.specification import Specification, specification_of
+from gumflow.budgeting.units import plausibility
+from gumflow.budgeting.units.conversion import with_units
+from gumflow.budgeting.units.reading import Unit
 from gumflow.errors import InputError
+from gumflow.gum.budgets.branches import without_jumps
 from gumflow.gum.budgets.formula import names_in, read_formulas
 from gumflow.gum.budgets.inputs import Inputs
 from gumflow.gum.budgets.model import Model
@@ -24,32 +28,54 @@ class Formulation:
     budget: Budget
     model: Model
     """Takes each input, and gives each output, in its own unit."""
-    inputs: Inputs
+    evaluated: Evaluated
     units: dict[str, str | None]
     """By output."""
     measurands: list[str]
     """The outputs that are not just steps on the way to others."""
+    specification: Specification | None
+    doubts: list[str]
+    """Why the budget can be read in two ways. Only one from a stored run is evaluated in spite of them."""
+    warnings: list[str]
+
+    @property
+    def inputs(self) -> Inputs:
+        return self.evaluated.inputs
 
 
-def formulate_file(path: Path) -> Formulation:
-    budget = load_budget(path)
+def formulate_file(path: Path, is_stored: bool = False) -> Formulation:
+    budget, warnings = load_budget(path), list[str]()
+    if any(quantity.observations_in for quantity in budget.inputs.values()):
+        from gumflow.budgeting.observations import with_observations  # pandas is slow to import
+
+        budget, warnings = with_observations(budget, path)
     try:
-        return formulate(budget)
+        found = formulate(budget, is_stored)
     except InputError as error:
         raise InputError(f"The budget {path} cannot be used:\n  {error}") from None
+    return replace(found, warnings=warnings + found.warnings)
 
 
-def formulate(budget: Budget) -> Formulation:
-    inputs, model = evaluate_inputs(budget), Model()
-    steps = read_formulas(model, budget.model, {name: model.input(at) for at, name in enumerate(budget.inputs)})
+def formulate(budget: Budget, is_stored: bool = False) -> Formulation:
+    evaluated, model = evaluate_quantities(budget.inputs, budget.correlations, budget.simultaneous), Model()
+    steps = read_formulas(model, budget.model, {name: evaluated.step_of(name, model) for name in budget.inputs})
     model.outputs = {name: steps[name] for name in budget.outputs or budget.model}
     used = {name for text in budget.model.values() for name in names_in(text)}
     measurands = [name for name in model.outputs if budget.outputs or name not in used]
     declared = budget.unit if isinstance(budget.unit, dict) else dict.fromkeys(measurands, budget.unit)
-    units = {name: declared.get(name) for name in model.outputs}
-    if any(quantity.unit for quantity in budget.inputs.values()):
-        model, units = _with_conversions(budget, model, units)
-    for name, value in model.evaluate([np.float64(one.value) for one in inputs.each]).items():
+    labels = {name: declared.get(name) for name in model.outputs}
+    warnings, units = list(plausibility.warnings_of_angles(model, evaluated)), dict[str, Unit]()
+    if any(evaluated.units.values()):
+        converted = with_units(_needed(budget), evaluated, labels)
+        model, units, warnings = converted.model, converted.units, warnings + converted.warnings
+        labels = {name: units[name].text or None for name in labels}
+        doubts = [*converted.doubts, *plausibility.doubts_of_observations(evaluated)]
+    else:
+        doubts = list(plausibility.doubts_without_units(model, labels))
+    if doubts and not is_stored:
+        raise InputError(doubts[0])
+    values = model.evaluate([np.float64(one.value) for one in evaluated.inputs.each])
+    for name, value in values.items():
         if not math.isfinite(value):
             raise InputError(
                 f"model.{name}: it has no value at the inputs' estimates. "
@@ -59,31 +85,16 @@ def formulate(budget: Budget) -> Formulation:
         raise InputError(f"monte_carlo: trials times outputs is over {MAX_VALUES:,}. Ask for fewer of either.")
     if budget.monte_carlo.trials < (least := least_trials(budget.coverage)):
         raise InputError(f"monte_carlo: this coverage probability needs at least {least:,} trials.")
-    return Formulation(budget, model, inputs, units, measurands)
+    model, jumps = without_jumps(model, evaluated.inputs)
+    warnings += [*jumps, *plausibility.warnings_of_shares(model, values, labels, units)]
+    specification = specification_of(budget, measurands, labels)
+    return Formulation(budget, model, evaluated, labels, measurands, specification, doubts, warnings)
 
 
-def _with_conversions(
-    budget: Budget, plain: Model, declared: dict[str, str | None]
-) -> tuple[Model, dict[str, str | None]]:
-    """The model with each input converted to SI units, and each output from them."""
-    given = [read_unit(one.unit, f"inputs.{name}.unit") for name, one in budget.inputs.items()]
-    wanted = {
-        name: output_unit(name, text, dimension_of(plain, name, given), [given[at] for at in plain.inputs_of(name)])
-        for name, text in declared.items()
-    }
-    model = Model()
-
-    def converted(step: int, *changes: tuple[str, float]) -> int:
-        for operator, number in changes:
-            if number != (1 if operator in "*/" else 0):
-                step = model.apply(operator, step, model.number(number))
-        return step
-
-    inputs = {
-        name: converted(model.input(at), ("*", given[at].factor), ("+", given[at].offset))
-        for at, name in enumerate(budget.inputs)
-    }
-    steps = read_formulas(model, budget.model, inputs)
-    for name, unit in wanted.items():
-        model.outputs[name] = converted(steps[name], ("-", unit.offset), ("/", unit.factor))
-    return model, {name: unit.text or None for name, unit in wanted.items()}
+def _needed(budget: Budget) -> dict[str, str]:
+    """The formulas of the outputs, and those that they use."""
+    needed, waiting = set(), list(budget.outputs or budget.model)
+    while waiting:
+        needed.add(name := waiting.pop())
+        waiting += names_in(budget.model[name]) & budget.model.keys() - needed
+    return {name: text for name, text in budget.model.items() if name in needed}

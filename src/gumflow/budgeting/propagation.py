@@ -7,8 +7,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from gumflow.arrays import Floats
+from gumflow.budgeting.correlations import output_correlation
+from gumflow.budgeting.fitness import Fitness, fitness_of
 from gumflow.budgeting.formulation import MAX_VALUES, Formulation
-from gumflow.budgeting.quoting import Check, Quote, check, choose
+from gumflow.budgeting.quoting import Check, Quote, check, choose, disagreement
 from gumflow.errors import InputError
 from gumflow.gum.budgets import monte_carlo
 from gumflow.gum.budgets.analytic import analytic
@@ -34,6 +36,9 @@ class Output:
     """The share of the Monte Carlo trials that lies in the quoted interval."""
     sensitivities: Floats  # (inputs,)
     shares: Floats  # (inputs,): of the first-order variance; NaN where there is none
+    has_sd: bool
+    """Whether the propagated distribution has a standard deviation."""
+    fitness: Fitness | None
     warnings: list[str]
 
 
@@ -41,7 +46,7 @@ class Output:
 class Evaluation:
     formulation: Formulation
     outputs: dict[str, Output]
-    correlation: Floats  # (outputs, outputs), to first order
+    correlation: Floats  # (outputs, outputs), by the quoted methods
     warnings: list[str]
     """Those that concern no single output."""
 
@@ -50,7 +55,7 @@ def propagate(formulation: Formulation) -> Evaluation:
     model, inputs, settings = formulation.model, formulation.inputs, formulation.budget.monte_carlo
     coverage = formulation.budget.coverage
     sampler, rng = Sampler(inputs), np.random.default_rng(settings.seed)
-    warnings = list(_input_warnings(formulation, sampler))
+    warnings = [*formulation.warnings, *_input_warnings(formulation, sampler)]
     expansions = expand(model, inputs)
     try:
         if settings.adaptive:
@@ -73,11 +78,10 @@ def propagate(formulation: Formulation) -> Evaluation:
         name: _output(formulation, name, expansions[name], simulated[name], values)
         for name, values in zip(model.outputs, trials, strict=True)
     }
-    gradients = np.array([f.gradient for f in expansions.values()])
-    with np.errstate(all="ignore"):
-        covariance = gradients @ inputs.covariance @ gradients.T
-        u = np.sqrt(np.diag(covariance))
-        return Evaluation(formulation, outputs, covariance / np.outer(u, u), warnings)
+    # Without a standard deviation, the quoted u is Taylor's.
+    methods = [one.quote.method if one.has_sd or len(one.results) == 1 else "first_order" for one in outputs.values()]
+    correlation = output_correlation(model, inputs, methods, list(expansions.values()), trials)
+    return Evaluation(formulation, outputs, correlation, warnings)
 
 
 def _output(formulation: Formulation, name: str, f: Expansion, simulated: MonteCarloResult, trials: Floats) -> Output:
@@ -94,6 +98,11 @@ def _output(formulation: Formulation, name: str, f: Expansion, simulated: MonteC
         except NotApplicableError as error:
             not_applicable[method] = str(error)
     results["monte_carlo"] = simulated
+    if budget.method in not_applicable:
+        raise InputError(
+            f"The budget {budget.name} cannot be evaluated:\n  method: {budget.method} does not apply to {name}, "
+            f"as {not_applicable[budget.method]}."
+        )
     used = [at for at in formulation.model.inputs_of(name) if inputs.u[at] and (f.gradient[at] or not f.is_linear)]
     heavy = [at for at in used if inputs.each[at].distribution.sd == math.inf]
     unseen = [at for at in used if inputs.each[at].dof < math.inf and not inputs.each[at].distribution.t_dof]
@@ -110,6 +119,8 @@ def _output(formulation: Formulation, name: str, f: Expansion, simulated: MonteC
     is_level = "first_order" in results and not results["first_order"].u and not f.is_linear
     if is_level and simulated.u > 8 * math.ulp(simulated.value):
         warnings.insert(0, "First order gives u = 0, as the model is level at the estimates. The uncertainty is not 0.")
+    if text := disagreement(quote, results, checks, budget):
+        warnings.append(text)
     if unseen and quote.method not in checks:
         warnings.append(
             f"The quoted result leaves out the degrees of freedom of {inputs.names(unseen)}. "
@@ -119,8 +130,11 @@ def _output(formulation: Formulation, name: str, f: Expansion, simulated: MonteC
         warnings.append(f"With the fixed k = {budget.k:g}, the interval covers only {100 * covered:.1f} %.")
     with np.errstate(all="ignore"):
         shares = variance_shares(f, inputs) / variance_shares(f, inputs).sum()
-    unit = formulation.units[name]
-    return Output(name, unit, results, not_applicable, checks, quote, covered, f.gradient, shares, warnings)
+    unit, fitness = formulation.units[name], fitness_of(formulation, name, quote)
+    warnings += fitness.warnings if fitness else []
+    return Output(
+        name, unit, results, not_applicable, checks, quote, covered, f.gradient, shares, not heavy, fitness, warnings
+    )
 
 
 def _widening(f: Expansion, inputs: Inputs, positions: list[int], coverage: float, method: str) -> float:
@@ -151,8 +165,9 @@ def _input_warnings(formulation: Formulation, sampler: Sampler) -> Iterator[str]
     used = {at for name in model.outputs for at in model.inputs_of(name)}
     if unused := [at for at in range(len(inputs.each)) if at not in used]:
         yield f"No output depends on {inputs.names(unused)}, whose uncertainty is therefore not counted."
-    for one, declared in zip(inputs.each, formulation.budget.inputs.values(), strict=True):
-        if declared.observations and not one.u:
+    for one in inputs.each:
+        declared = formulation.budget.inputs.get(one.name)
+        if declared and declared.observations and not (one.u or declared.resolution):
             yield f"The observations of {one.name} are all equal. Is the resolution among the inputs?"
         if 0 < one.u < 100 * math.ulp(one.value):
             yield f"The u of {one.name} is lost in the round-off of its value. Enter its offset from a nominal value."

@@ -4,9 +4,12 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 
+from gumflow.budgeting.notation import Notation
 from gumflow.gum.budgets.result import ExactResult, MonteCarloResult, Result, TaylorResult, tolerance
 from gumflow.gum.budgets.taylor import coverage_factor
 from gumflow.plan.budget import Budget
+
+_ASKED = "the budget asks for it"
 
 
 @dataclass(frozen=True)
@@ -69,26 +72,32 @@ def check(results: Mapping[str, Result], budget: Budget) -> dict[str, Check]:
 def choose(
     results: Mapping[str, Result], checks: Mapping[str, Check], budget: Budget, unseen_dof: bool, has_u: bool
 ) -> Quote:
-    """The simplest result that holds.
+    """The result that the budget asks for, which must be among `results`. Otherwise, the simplest that holds.
 
     Args:
         unseen_dof: Whether inputs have degrees of freedom that their distributions do not reflect.
         has_u: Whether the propagated distribution has a standard deviation.
     """
     taylor = {method: result for method, result in results.items() if isinstance(result, TaylorResult)}
+    if budget.method in taylor:
+        return _of_taylor(budget.method, taylor[budget.method], _ASKED)
     if len(taylor) == 2 and taylor["higher_order"].u > taylor["first_order"].u + checks["first_order"].delta:
         del taylor["first_order"]  # its u is too small, whatever its interval
-    for method, result in taylor.items():
+    candidates = [] if budget.method else list(taylor.items())
+    for method, result in candidates:
         if checks[method].validated:
             return _of_taylor(method, result, "its interval agrees with that of the propagated distribution")
-    for method, result in taylor.items():
+    for method, result in candidates:
         if unseen_dof and checks[method].covers:
             reason = "it counts degrees of freedom that the propagated distribution leaves out, and is the wider"
             return _of_taylor(method, result, reason)
-    method = _distribution(results)
+    for method, result in candidates:
+        if budget.k and result.u:
+            return _of_taylor(method, result, "a fixed k multiplies the GUM's standard uncertainty")
+    method = budget.method or _distribution(results)
     whole = results[method]
     assert isinstance(whole, ExactResult)
-    reason = "no Taylor result agrees with the propagated distribution"
+    reason = _ASKED if budget.method else "no Taylor result agrees with the propagated distribution"
     moments: Result = whole
     if not has_u and (usable := [result for result in taylor.values() if result.u]):
         moments, reason = (usable[0], f"{reason}; as that has no standard deviation, the value and u are Taylor's")
@@ -106,3 +115,22 @@ def _of_taylor(method: str, result: TaylorResult, reason: str) -> Quote:
 
 def _distribution(results: Mapping[str, Result]) -> str:
     return "analytic" if "analytic" in results else "monte_carlo"
+
+
+def disagreement(
+    quote: Quote, results: Mapping[str, Result], checks: Mapping[str, Check], budget: Budget
+) -> str | None:
+    """A warning, where the budget's own `method` or `k` has a Taylor result quoted that does not hold."""
+    if not (budget.method or budget.k) or quote.method not in checks or checks[quote.method].validated:
+        return None
+    whole, taylor = results[checks[quote.method].against], results[quote.method]
+    assert isinstance(taylor, TaylorResult)
+    half, notation = (
+        coverage_factor(budget.coverage, taylor.dof) * taylor.u,
+        Notation(whole.value, (whole.interval_high - whole.interval_low) / 40),
+    )
+    return (
+        f"The methods disagree. For {100 * budget.coverage:g} % coverage, the quoted one gives "
+        f"{notation.interval(taylor.value - half, taylor.value + half)}, and the propagated distribution "
+        f"{notation.interval(whole.interval_low, whole.interval_high)}."
+    )

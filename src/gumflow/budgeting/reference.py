@@ -7,7 +7,7 @@ import numpy as np
 
 from gumflow.budgeting.formulation import formulate_file
 from gumflow.budgeting.propagation import propagate
-from gumflow.budgeting.units import conversion
+from gumflow.budgeting.units.reading import conversion
 from gumflow.errors import InputError, listing
 from gumflow.gum.budgets.systematic import systematic_u
 from gumflow.gum.budgets.taylor import coverage_factor

@@ -50,11 +50,14 @@ def tell(evaluation: "Evaluation") -> None:
     notes = []
     for output in evaluation.outputs.values():
         statement = documentation.result_statement(evaluation, output)
-        if output.name not in evaluation.formulation.measurands:
+        if output.name not in evaluation.formulation.measurands and not output.fitness:
             notes += [f"On the way: {statement}", *(f"Warning: {output.name}: {text}" for text in output.warnings)]
             continue
         say(f"\n{statement}")
         say_points([documentation.advice(output), *(f"Warning: {text}" for text in output.warnings)])
+        if output.fitness:
+            say(f"\n{output.fitness.verdict()}")
+            say_table([[f"  {label}", text] for label, text in output.fitness.rows(output.unit).items()])
         for table in (documentation.methods_table, documentation.budget_table):
             say("")
             say_table(table(evaluation, output))

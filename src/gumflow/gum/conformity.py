@@ -65,3 +65,9 @@ def decide(result: AgainstLimits, rule: str, probability: float, least_p_conform
     if least_p_conform:
         accept = accept & (result.p_conform >= least_p_conform)
     return np.where(accept, ACCEPT, np.where(reject, REJECT, INSPECT))
+
+
+def interval_score(actual: Floats, low: Floats, high: Floats, coverage: float) -> float:
+    """The intervals' mean width plus a penalty for each miss (Gneiting and Raftery 2007). Lower is better."""
+    miss = np.maximum(low - actual, 0) + np.maximum(actual - high, 0)
+    return float(np.mean(high - low + 2 / (1 - coverage) * miss))

@@ -80,20 +80,22 @@ def _lower_quantile(locations: Floats, spreads: Floats, weights: Floats, p: floa
     low, high = own.min(axis=1), own.max(axis=1)
     position = _weighted(own, weights)
     tolerance = 1e-11 * _weighted(spreads, weights) + 4 * np.spacing(np.abs(position))
+    last_step = 1e-6 * spreads.min(axis=1)  # what is left after it is of the order of its square
     for step in range(100):
         z = (position[:, None] - locations) / spreads
         probit = ndtri(_weighted(ndtr(z), weights))
         low, high = np.where(probit < goal, position, low), np.where(probit > goal, position, high)
         density = _weighted(np.exp(-0.5 * z**2) / spreads, weights)
         with np.errstate(all="ignore"):
-            newton = position - (probit - goal) * np.exp(-0.5 * probit**2) / density
-        # Between two modes the steps can go back and forth, and hardly narrow the bracket.
-        cycling = (
-            (step >= _PLAIN_STEPS and step % 2 == 0)
-            & (np.abs(newton - position) > (high - low) / 8)
-            & (np.abs(newton - position) > tolerance)
-        )
-        position, before = np.where((newton >= low) & (newton <= high) & ~cycling, newton, (low + high) / 2), position
+            newton: Floats = position - (probit - goal) * np.exp(-0.5 * probit**2) / density
+        moves = np.abs(newton - position)
+        if np.all(moves <= last_step):
+            return newton
+        trusted = (newton >= low) & (newton <= high)
+        if step >= _PLAIN_STEPS and step % 2 == 0:
+            # Between two modes the steps can go back and forth, and hardly narrow the bracket.
+            trusted &= moves <= np.maximum((high - low) / 8, tolerance)
+        position, before = np.where(trusted, newton, (low + high) / 2), position
         if np.all(np.abs(position - before) <= tolerance):
             break
     return position

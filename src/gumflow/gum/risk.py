@@ -8,7 +8,6 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy.optimize import brentq
 from scipy.special import gammaincinv, ndtr, ndtri
 
 CAPABILITY_K = 2.0
@@ -100,6 +99,8 @@ def _guard_factor(width: float, probability: float) -> float | None:
 
     def excess(factor: float) -> float:
         return float(ndtr(factor) - ndtr(factor - width) - probability)
+
+    from scipy.optimize import brentq  # slow to import, and a budget without limits does not need it
 
     one_sided = float(ndtri(probability))
     if excess(width / 2 if math.isfinite(width) else 40) < 0:

@@ -94,11 +94,14 @@ def _frame(output: Output, axes: Axes) -> tuple[float, float]:
     axes.set_xlim(low - margin, high + margin)
     axes.set_xlabel(f"{output.name} minus its quoted value" + (f", in {output.unit}" if output.unit else ""))
     axes.locator_params(axis="x", nbins=5)
+    # A label at the very end would be cut off.
+    axes.set_xticks([at for at in axes.get_xticks() if low - margin <= at <= high + margin / 2])
     return low - margin, high + margin
 
 
 def _shares(shares: dict[str, float], axes: Axes) -> None:
     axes.barh(range(len(shares)), [100 * share for share in shares.values()], color=BLUE)
-    axes.set_yticks(range(len(shares)), [name[:18] for name in shares])
+    names = [name.replace("(resolution)", "(res.)") for name in shares]
+    axes.set_yticks(range(len(shares)), [name if len(name) <= 18 else f"{name[:8]}…{name[-9:]}" for name in names])
     axes.invert_yaxis()
     axes.set_xlabel("share of u², in %")

@@ -31,6 +31,8 @@ class Model:
 
     steps: list[Step] = field(default_factory=list)
     outputs: dict[str, int] = field(default_factory=dict)
+    branches: dict[int, float] = field(default_factory=dict)
+    """By the position of an atan2, the angle within half a turn of which its draws are kept."""
     _positions: dict[Step, int] = field(default_factory=dict)
 
     def number(self, number: float) -> int:
@@ -66,9 +68,12 @@ class Model:
         """The outputs for numbers or arrays, or for anything else that `calculate` can combine."""
         values: list[Any] = []
         with np.errstate(all="ignore"):
-            for operation, operands, constant in self.steps:
+            for position, (operation, operands, constant) in enumerate(self.steps):
                 if operands:
-                    values.append(calculate(operation, *(values[operand] for operand in operands)))
+                    value = calculate(operation, *(values[operand] for operand in operands))
+                    if position in self.branches and isinstance(value, np.ndarray):
+                        value -= 2 * np.pi * np.round((value - self.branches[position]) / (2 * np.pi))
+                    values.append(value)
                 else:
                     values.append(inputs[int(constant)] if operation == "input" else number(constant))
         return {name: values[position] for name, position in self.outputs.items()}

@@ -33,6 +33,13 @@ def higher_order(f: Expansion, inputs: Inputs, coverage: float, k: float | None)
     return _result(f.value + np.trace(curved) / 2, float(variance), dof, coverage, k)
 
 
+def higher_order_covariance(f: Expansion, g: Expansion, covariance: Floats) -> float:
+    """Of two outputs, to the order of `higher_order`."""
+    third = f.gradient @ covariance @ g.third + g.gradient @ covariance @ f.third
+    curved = np.trace(f.hessian @ covariance @ g.hessian @ covariance)
+    return float(f.gradient @ covariance @ g.gradient + (curved + third) / 2)
+
+
 def variance_shares(f: Expansion, inputs: Inputs) -> Floats:
     """Each input's part of u², with half of each covariance term that it is in. A part can be negative."""
     shares: Floats = f.gradient * (inputs.covariance @ f.gradient)

@@ -1,0 +1,273 @@
+"""Check each operation of a formula for its units, while it is read into a model in SI units."""
+
+import math
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from gumflow.budgeting.units import factors, summands
+from gumflow.budgeting.units.reading import Unit, registry, shown
+from gumflow.budgeting.units.temperatures import AS_FACTOR, SMALL, Heat
+from gumflow.budgeting.units.terms import Term
+from gumflow.errors import InputError, listing
+from gumflow.gum.budgets.functions import OPERATIONS
+from gumflow.gum.budgets.model import Model
+
+LEVELS = ("dB", "pH")
+"""Scales that are logarithms, and so may come from one, or be an exponent."""
+_FAR_ZERO = 200
+"""In K. What is added to a temperature, if it is larger, is no correction."""
+
+
+@dataclass
+class Checker:
+    """A builder for `read_formulas`. What cannot be right raises InputError."""
+
+    units: Mapping[str, Unit]
+    """By input."""
+    uncertainties: Mapping[str, float]
+    """By input, in SI units."""
+    subtracts_temperatures: bool
+    """Whether the 4 in t − 4 is a temperature, as the 20 in t − 20 is, and not a correction."""
+    model: Model = field(default_factory=Model)
+    doubts: list[str] = field(default_factory=list)
+    """Where a formula can be read in two ways. The model has the reading in SI units."""
+    warnings: list[str] = field(default_factory=list)
+
+    @property
+    def constants(self) -> frozenset[str]:
+        """The inputs that are exact and have no unit."""
+        return frozenset(name for name, u in self.uncertainties.items() if not u and not self.units[name].text)
+
+    def number(self, number: float) -> Term:
+        return as_number(Term(self.model.number(number), number, registry().dimensionless))
+
+    def apply(self, operation: str, *operands: Term) -> Term:
+        if all(one.is_number for one in operands) and operation not in ("*", "/", "asin", "acos", "atan", "atan2"):
+            found = as_number(self._computed(operation, *operands))
+            in_radians = operation in "+-" and all(one.half_turns == 1 for one in operands)
+            return replace(found, factors=(math.pi,), loose=()) if in_radians else found
+        if operation in ("+", "-", "min", "max", "atan2"):
+            return self._sum(operation, *operands)
+        if operation in ("*", "/"):
+            return self._product(operation, *operands)
+        return self._function(operation, *operands)
+
+    def moved(self, term: Term, operation: str, number: float) -> Term:
+        if number == (1 if operation in "*/" else 0):
+            return term
+        found = self._computed(operation, term, self.number(number))
+        return replace(term, step=found.step, value=found.value)
+
+    def unconverted(self, term: Term, scale: float, pure: float, angle: float) -> Term:
+        """A term for a place that is written in a unit, without a factor by which the formula converts to that.
+
+        Only that of an angle or a fraction is left out. Another, such as 1000, can as well be a count or a dilution.
+        """
+        rest = term.other_factors(size := term.pure / pure)
+        is_diluted = term.pure == 1 and factors.may_be_diluted(term, self.units)
+        is_plain = term.angle or angle or (1 in (term.pure, pure) and not is_diluted)
+        if rest is not None and is_plain and not term.inputs & self.constants:
+            self.warnings.append(
+                f"The factor {size:.6g} is taken as a conversion of units. As gumflow converts by itself, it counts "
+                "once and not twice. If it is a true factor, make it an input with unit: 1."
+            )
+            term = replace(self.moved(term, "/", size), factors=rest, scale=term.scale / size, gain=term.gain / size)
+            term = replace(term, pure=pure, angle=angle, loose=(), kept=None, marked=None)
+        if doubt := next(factors.doubts(term, scale, pure, angle), None):
+            self.doubts.append(doubt)
+            return replace(term, factors=(), loose=())
+        return term
+
+    def _computed(self, operation: str, *operands: Term) -> Term:
+        """With the step, value and inputs of an operation, as a pure number."""
+        with np.errstate(all="ignore"):
+            value = float(OPERATIONS[operation](*(np.float64(one.value) for one in operands)))
+        step = self.model.apply(operation, *(one.step for one in operands))
+        return Term(step, value, registry().dimensionless, frozenset().union(*(one.inputs for one in operands)))
+
+    def _sum(self, operation: str, a: Term, b: Term) -> Term:
+        if a.is_in_degrees and b.is_number:
+            a, b = self._in_degrees(operation, a, b)
+        elif b.is_in_degrees and a.is_number:
+            b, a = self._in_degrees(operation, b, a)
+        if operation in ("min", "max") and not (a.heat.count or b.heat.count):  # 0 is the same in every unit
+            a, b = (
+                replace(other, step=one.step, value=0.0) if one.is_number and not one.value else one
+                for one, other in ((a, b), (b, a))
+            )
+        a, b = as_level(a, b.base), as_level(b, a.base)
+        if a.base != b.base:
+            hint = summands.hint(self.units, a, b)
+            raise InputError(f"{operation!r} is applied to {a.dimension} and {b.dimension}.{hint}")
+        a = self.unconverted(a, b.scale, b.pure, b.angle) if not a.is_bare else a
+        b = self.unconverted(b, a.scale, a.pure, a.angle) if not b.is_bare else b
+        a, b = self._beside(a, b), self._beside(b, a)
+        for one, other in ((a, b), (b, a)):
+            self.doubts += [f"{operation!r} is applied to {text}" for text in summands.doubts(one, other)]
+            self.warnings += summands.warnings(one, other)
+        found = self._computed(operation, a, b)
+        if operation in "+-":
+            heat = a.heat.plus(b.heat, 1 if operation == "+" else -1)
+        elif operation == "atan2" or a.heat.count != b.heat.count:
+            self._require_differences(operation, a, b)
+            return replace(found, angle=1)
+        else:
+            heat = a.heat.plus(b.heat, 0)
+        larger = a if b.is_bare or (a.scale >= b.scale and not a.is_bare) else b
+        is_whole = any(one.is_number and abs(one.value) == 1 for one in (a, b))
+        return replace(
+            found,
+            base=a.base,
+            is_bare=a.is_bare and b.is_bare,
+            loose=a.loose + b.loose,
+            has_whole=a.is_about_whole or b.is_about_whole,
+            factors=tuple((Counter(a.factors) & Counter(b.factors)).elements()),
+            gain=1 if a.heat.count else min(a.gain, b.gain),
+            scale=1 if is_whole else larger.scale,
+            pure=1 if is_whole else larger.pure,
+            angle=a.angle or b.angle,
+            cycles=0 if a.angle or b.angle else a.cycles or b.cycles,
+            marked=a.marked or b.marked,
+            kept=b.kept and a.kept,
+            only_added=a.only_added or b.only_added,
+            is_logarithm=a.is_logarithm or b.is_logarithm,
+            heat=heat,
+        )
+
+    def _beside(self, term: Term, other: Term) -> Term:
+        term = summands.beside(term, other)
+        if not summands.is_fraction(term, other, self.units, self.uncertainties):
+            return term
+        self.warnings.append(
+            f"The term with {listing(term.loose)} has no unit, and is taken as a fraction: 1 is 100 %."
+        )
+        return replace(term, loose=())
+
+    def _in_degrees(self, operation: str, term: Term, number: Term) -> tuple[Term, Term]:
+        """A number beside a temperature in °C or °F is on that scale."""
+        unit, size = term.heat.degrees[0], abs(number.value)
+        if len({one.factor for one in term.heat.degrees}) > 1 or (unit.factor != 1 and size in (20, 23, 25, 273.15)):
+            raise InputError(f"is {size:g} in °C or in °F? Make it an input, such as t0: {size:g} °C.")
+        is_reading = term.heat.count == 1
+        number = replace(self.moved(number, "*", unit.factor), base=term.base, scale=unit.factor)
+        number = replace(number, is_bare=False, is_number=False, loose=(), factors=())
+        if operation == "+" and is_reading and abs(number.value - unit.offset) < 0.5:
+            # t + 273.15 is the temperature in K, which t is already.
+            return replace(term, heat=Heat(kelvins=1)), self.moved(number, "-", unit.offset)
+        if operation == "+" and is_reading and number.value > _FAR_ZERO:
+            # The 235 + t of copper is the difference from another zero.
+            return replace(term, heat=Heat(has_reading=True)), self.moved(number, "-", unit.offset)
+        is_subtracted = operation == "-" or (operation == "+" and number.value < 0)
+        if is_reading and operation != "+" and (operation != "-" or size > SMALL or self.subtracts_temperatures):
+            heat = Heat(1, degrees=(unit,), has_reading=True, has_small=size <= SMALL)
+            return term, replace(self.moved(number, "+", unit.offset), heat=heat)
+        if size == 32 and unit.factor == 1 and not is_reading:
+            raise InputError("gumflow converts temperatures by itself. Leave that out, and give the result unit: °F.")
+        if size > SMALL and (is_subtracted or not is_reading):
+            raise InputError(f"is {size:g} a temperature or a difference? Make it an input in {unit.text} or in K.")
+        return term, replace(number, heat=Heat(degrees=(unit,), has_small=True))
+
+    def _product(self, operation: str, a: Term, b: Term) -> Term:
+        power = 1 if operation == "*" else -1
+        weighted, weight = (a, b) if b.is_number else (b, a) if a.is_number and power == 1 else (None, a)
+        if not (weighted and weight.value):
+            self._require_differences(operation, a, b)
+        if not (a.is_bare or b.is_bare) and (why := a.only_added or b.only_added):
+            raise InputError(why)
+        with np.errstate(all="ignore"):
+            sizes = [(one.scale, one.pure, abs(one.value) if one.is_bare else one.gain) for one in (a, b)]
+            scale, pure, gain = (np.array(sizes[0], float) * np.array(sizes[1], float) ** power).tolist()
+        base, angle, cycles = a.base * b.base**power, a.angle + power * b.angle, a.cycles + power * b.cycles
+        found = replace(
+            self._computed(operation, a, b),
+            base=base,
+            is_bare=a.is_bare and b.is_bare,
+            is_number=a.is_number and b.is_number,
+            factors=a.factors + tuple(factor**power for factor in b.factors),
+            gain=gain,
+            scale=scale,
+            pure=1 if math.isclose(pure, 1) else pure,
+            angle=angle,
+            cycles=cycles,
+            only_added=a.only_added or b.only_added,
+        )
+        # Radians over 2π are cycles, and cycles times 2π are radians.
+        if angle == 1 and found.half_turns < 0:
+            found = replace(found, angle=0)
+        elif cycles == 1 and found.has_factor(2 * math.pi):
+            found = replace(found, angle=1, cycles=0)
+        if found.is_number:
+            return replace(as_number(found), factors=found.factors)
+        if found.pure != 1 and found.angle == angle and not base.dimensionality:
+            found = replace(found, marked=next((x.marked for x in (a, b) if x.marked and x.pure != 1), None))
+        if not (weighted and weight.value):
+            is_loose = found.is_bare and power == 1 and found.half_turns < 1
+            return replace(found, loose=a.loose + b.loose if is_loose else ())
+        return replace(
+            found,
+            loose=weighted.loose if found.half_turns < 1 else (),
+            kept=None if weight.inputs else weighted.kept,
+            is_logarithm=weighted.is_logarithm,
+            heat=Heat().plus(weighted.heat, weight.value**power),
+        )
+
+    def _function(self, operation: str, *operands: Term) -> Term:
+        self._require_differences(operation, *operands)
+        a, last = operands[0], operands[-1]
+        if operation == "abs":
+            found = self._computed(operation, a)
+            return replace(a, step=found.step, value=found.value, heat=replace(a.heat, readings=0, kelvins=0))
+        if operation == "sqrt" or (operation == "**" and last.is_number):
+            power = 0.5 if operation == "sqrt" else last.value
+            with np.errstate(all="ignore"):
+                scale, pure, *sizes = (np.array([a.scale, a.pure, *a.factors]) ** power).tolist()
+            return replace(
+                self._computed(operation, *operands),
+                base=a.base**power if power else registry().dimensionless,
+                is_bare=a.is_bare,
+                loose=a.loose,
+                factors=tuple(size for size in sizes if 0 < size < math.inf),
+                scale=scale if 0 < scale < math.inf else 1,
+                pure=pure if 0 < pure < math.inf else 1,
+                angle=a.angle * power,
+                cycles=a.cycles * power,
+                marked=a.marked if a.pure != 1 else None,
+                only_added=a.only_added,
+            )
+        if operation in ("**", "exp") and last.dimension in LEVELS:
+            operands = (*operands[:-1], replace(last, base=registry().dimensionless))
+        if wrong := [one for one in operands if one.base.dimensionality]:
+            hint = summands.hint(self.units, wrong[0])
+            raise InputError(f"{operation!r} needs a pure number, and is applied to {wrong[0].dimension}.{hint}")
+        found = self._computed(operation, *(self.unconverted(one, 1, 1, 0) for one in operands))
+        is_angle = operation in ("asin", "acos", "atan")
+        return replace(found, angle=float(is_angle), is_logarithm=operation in ("ln", "log", "log10"))
+
+    def _require_differences(self, operation: str, *operands: Term) -> None:
+        # Only a difference makes sense beside a coefficient of expansion.
+        per_kelvin = any(one.dimension in ("1/K", "m/K") for one in operands if operation == "*")
+        for heat in (one.heat for one in operands):
+            if heat.count or (heat.is_guessed and not heat.has_reading and not per_kelvin):
+                raise InputError(
+                    f"{operation!r} is applied to a temperature in °C or °F, which is ambiguous. {AS_FACTOR}"
+                )
+
+
+def as_number(term: Term) -> Term:
+    """0 is the same in any unit, 1 is the whole, and a multiple of π is in radians. Other numbers are loose."""
+    if not math.isfinite(size := abs(term.value)):
+        raise InputError("a part of it is too large a number, or is undefined")
+    number = replace(
+        term, is_bare=True, is_number=True, factors=term.factors or ((size,) if size not in (0, 1) else ())
+    )
+    is_loose = size not in (0, 1) and number.half_turns != 1
+    names = () if term.factors else tuple(sorted(term.inputs))
+    return replace(number, loose=(names or (f"{size:g}",)) if is_loose else ())
+
+
+def as_level(term: Term, base: object) -> Term:
+    """A logarithm, where dB or pH is wanted."""
+    return replace(term, base=base) if term.is_logarithm and shown(base) in LEVELS else term
