@@ -1,6 +1,7 @@
 """Exports as plants write them, from `init` through the joined table to later files."""
 
 import zipfile
+from itertools import chain, pairwise
 from pathlib import Path
 
 import numpy as np
@@ -8,7 +9,7 @@ import pandas as pd
 import pytest
 
 from gumflow.dataset.dataset import load_dataset
-from gumflow.dataset.parts import read_parts
+from gumflow.dataset.parts import parts_from_frame, read_parts
 from gumflow.dataset.physical_values import read_physical_values
 from gumflow.drafting.draft import draft_plan
 from gumflow.errors import InputError
@@ -73,8 +74,8 @@ def assert_parts(plan, dataset, ids, process, lab):
     assert recorded(lab, plan, dataset) == dict(zip(ids, BORE, strict=True))
 
 
-def last_hour(values):
-    return [values[(at - pd.Timedelta("1h") < LOGGED) & (at >= LOGGED)].mean() for at in SAMPLED]
+def last_hour(values, sampled=SAMPLED, logged=LOGGED):
+    return [values[(at - pd.Timedelta("1h") < logged) & (at >= logged)].mean() for at in sampled]
 
 
 @pytest.mark.parametrize(
@@ -120,25 +121,227 @@ def test_a_log_with_days_alone_does_not_look_ahead():
     assert dataset.inputs["temp (mean)"].iloc[-1] == pytest.approx(SIGNAL[LOGGED.day == 14].mean())
 
 
-def test_a_trend_export_is_read_only_if_its_signals_have_the_same_times():
+def test_a_log_with_hours_alone_does_not_look_ahead():
+    log = table("log.csv", Date=LOGGED.date, Hour=LOGGED.hour, temp=SIGNAL)
+    with pytest.raises(InputError, match="several rows an hour, and no minutes"):
+        drafted(log, table("lab.csv", at=SAMPLED + pd.Timedelta("10min"), bore=BORE))
+
+
+def in_pieces(times, style):
+    day = {"Date": times.strftime("%d.%m.%Y")}
+    numbers = {"Jahr": times.year, "Monat": times.month, "Tag": times.day}
+    return {
+        "hour": day | {"Hour": times.hour, "Minute": times.minute},
+        "hhmm": day | {"Time": times.strftime("%H%M")},
+        "hhmmss": {"date": times.strftime("%Y%m%d"), "time": times.strftime("%H%M%S").astype(int)},
+        "numbers": numbers | {"Stunde": times.hour, "Minute": times.minute},
+        "clock": numbers | {"Uhrzeit": times.strftime("%H:%M")},
+        "whole": {"at": times},
+        "digits": {"timestamp": times.strftime("%Y%m%d%H%M%S")},
+        "halves": day | {"Time": times.strftime("%I:%M"), "Half": times.strftime("%p")},
+        "words": day | {"Time": times.strftime("%I %p")},
+        "ditto": {"Date": pd.Series(times.date).drop_duplicates(), "Time": pd.Series(times.time)},
+        "batches": {"start": times - pd.Timedelta("1h"), "end": times},
+    }[style]
+
+
+@pytest.mark.parametrize(
+    ("of_log", "of_lab"),
+    [("hhmmss", "hhmm"), ("numbers", "numbers"), ("hour", "whole"), ("digits", "clock")]
+    + [("whole", style) for style in ("hour", "halves", "words", "ditto", "batches")],
+)
+def test_a_time_in_pieces_is_put_together(of_log, of_lab):
+    log = table("log.csv", **in_pieces(LOGGED, of_log), temp=SIGNAL)
+    plan, dataset = drafted(log, table("lab.csv", **in_pieces(SAMPLED, of_lab), bore=BORE))
+    assert dataset.inputs.to_dict("list") == {"temp (mean)": pytest.approx(last_hour(SIGNAL))}
+    assert recorded("lab.csv", plan, dataset) == dict(zip(SAMPLED.strftime("%Y-%m-%dT%X"), BORE, strict=True))
+    for parts in (read_parts([Path(log)], dataset.schema), parts_from_frame(pd.read_csv(log), dataset.schema)):
+        means = parts.inputs["temp (mean)"].set_axis(parts.ids)
+        assert list(means[dataset.part_ids]) == pytest.approx(last_hour(SIGNAL))
+
+
+def test_unix_times_are_in_utc():
+    log = table("log.csv", timestamp=LOGGED.as_unit("ms").astype(int), temp=SIGNAL)
+    _, dataset = drafted(log, table("lab.csv", at=SAMPLED.tz_localize("UTC").tz_convert("Asia/Tokyo"), bore=BORE))
+    assert list(dataset.inputs["temp (mean)"]) == pytest.approx(last_hour(SIGNAL))
+
+
+@pytest.mark.parametrize(("midnight", "day"), [("00:00", 14), ("24:00", 13)])
+def test_midnight_is_a_time_of_day_and_an_empty_cell_is_none(midnight, day):
+    days, clocks = [13, 13, day, 14, 14, 14], ["08:00", "16:00", midnight, "08:00", "", "16:00"]
+    lab = table("lab.csv", Date=[f"2025-02-{day}" for day in days], Time=clocks, bore=BORE[:6])
+    _, dataset = drafted(table("log.csv", at=LOGGED, temp=SIGNAL), lab)
+    sampled = pd.date_range("2025-02-13 08:00", periods=5, freq="8h")
+    assert list(dataset.inputs["temp (mean)"]) == pytest.approx(last_hour(SIGNAL, sampled))
+    assert list(dataset.measurands["bore"]) == list(BORE[[0, 1, 2, 3, 5]])
+
+
+def test_a_long_log_in_local_time_passes_the_end_of_summer_time():
+    logged = pd.date_range("2025-10-25 12:00", periods=400, freq="10min", tz="UTC")
+    local, sampled = logged.tz_convert("Europe/Berlin").tz_localize(None), logged[66:106:2]
+    log = table("log.csv", at=local.repeat(2), tag=["a", "b"] * 400, value=np.c_[SIGNAL, OTHER].ravel())
+    log = {"path": log, "timezone": "Europe/Berlin", "window": "1h", "long": {"name": "tag", "value": "value"}}
+    dataset = load_dataset(plan_of(log, table("lab.csv", at=sampled, bore=BORE), time="at"))
+    assert list(dataset.inputs["b (mean)"]) == pytest.approx(last_hour(OTHER, sampled, logged))
+
+
+def test_numbered_tags_stay_apart_and_bad_values_stay_out():
+    is_good = np.arange(400) % 7 > 0
+    marks, values = np.where(is_good, "Good", "Bad").repeat(2), np.c_[SIGNAL * is_good, SIGNAL[::-1]].ravel()
+    log = table("log.csv", at=LOGGED.repeat(2), tagid=[7, 8] * 400, value=values, quality=marks)
+    _, dataset = drafted(log, lab := table("lab.csv", at=SAMPLED, bore=BORE))
+    assert list(dataset.inputs["7 (mean)"]) == pytest.approx(last_hour(SIGNAL[is_good], logged=LOGGED[is_good]))
+    with pytest.raises(InputError, match="holds the values of several 'tagid'"):
+        load_dataset(plan_of({"path": log, "window": "1h", "where": {"quality": "Good"}}, lab, time="at"))
+
+
+def test_a_sheet_or_a_folder_per_tag_is_not_averaged():
+    lab, signals = table("lab.csv", at=SAMPLED, bore=BORE), {"TI1": SIGNAL, "TI2": SIGNAL[::-1]}
+    with pd.ExcelWriter("log.xlsx") as book:
+        for tag, values in signals.items():
+            pd.DataFrame({"at": LOGGED, "value": values}).to_excel(book, sheet_name=tag, index=False)
+            table(f"{tag}/log.csv", at=LOGGED, value=values)
+    assert list(drafted("log.xlsx", lab)[1].inputs["TI2 (mean)"]) == pytest.approx(last_hour(SIGNAL[::-1]))
+    sheets, files = zip(
+        *(({"path": "log.xlsx", "sheet": tag}, {"path": f"{tag}/log.csv"}) for tag in signals), strict=True
+    )
+    for logs in (sheets, files, [{"path": "TI*/log.csv"}]):
+        with pytest.raises(InputError, match=r"TI1.* and .*TI2.* hold different values"):
+            load_dataset(plan_of(*(log | {"window": "1h"} for log in logs), lab, time="at"))
+
+
+def test_numbered_files_that_have_a_time_are_not_named_by_their_part():
+    for at in range(20):
+        table(f"lab/r{at + 1}.csv", at=SAMPLED[at : at + 1], bore=BORE[at : at + 1])
+    _, dataset = drafted(table("log.csv", at=LOGGED, cycle=range(1, 401), temp=SIGNAL), "lab")
+    assert list(dataset.inputs["temp (mean)"]) == pytest.approx(last_hour(SIGNAL))
+
+
+def test_a_measurand_may_be_the_name_of_its_file():
+    table("cmm/bore.csv", serial=SERIALS, value=BORE)
+    table("cmm/length.csv", serial=SERIALS, value=LENGTH)
+    assert_parts(*drafted(table("p.csv", serial=SERIALS, temp=TEMP), "cmm"), SERIALS, "p.csv", "cmm")
+
+
+def test_a_file_per_cavity_is_not_averaged():
+    for cavity in (1, 2):
+        table(f"cmm/Cavity {cavity}.csv", shot=range(10), bore=BORE[cavity - 1 :: 2])
+    process = table("p.csv", shot=range(10), temp=TEMP[:10])
+    with pytest.raises(InputError, match=r"each of another cavity.*`in_name: {cavity: "):
+        load_dataset(plan_of(process, "cmm", part_id="shot"))
+    plan, dataset = drafted(process, "cmm/Cavity 1.csv", "cmm/Cavity 2.csv")
+    assert list(dataset.measurands["bore"]) == list(BORE)
+    assert recorded("cmm/Cavity 2.csv", plan, dataset) == {f"{at}/2": BORE[2 * at + 1] for at in range(10)}
+
+
+def test_a_sheet_per_part_is_named_by_it():
+    with pd.ExcelWriter("cmm.xlsx") as book:
+        for serial, *values in zip(SERIALS[:4], BORE, LENGTH, strict=False):
+            pd.DataFrame({"Feature": ["bore", "length"], "Actual": values}).to_excel(
+                book, sheet_name=serial, index=False
+            )
+    plan, dataset = drafted(table("p.csv", serial=SERIALS[:4], temp=TEMP[:4]), "cmm.xlsx")
+    assert list(dataset.measurands["bore"]) == list(BORE[:4])
+    assert recorded("cmm.xlsx", plan, dataset) == dict(zip(SERIALS[:4], BORE, strict=False))
+
+
+def test_an_id_in_the_first_of_its_rows_holds_for_the_others():
+    serials, values = [cell for serial in SERIALS for cell in (serial, "")], np.c_[LENGTH, BORE].ravel()
+    lab = table("cmm.csv", serial=serials, feature=["length", "bore"] * 20, actual=values)
+    assert_parts(*drafted(table("p.csv", serial=SERIALS, temp=TEMP), lab), SERIALS, "p.csv", lab)
+
+
+def test_sampling_points_of_quite_different_levels_are_asked_about():
+    lab = table("lab.csv", at=SAMPLED, miejsce=["feed", "product"] * 10, bore=BORE + np.arange(20) % 2)
+    questions = draft_plan(plan_of(table("log.csv", at=LOGGED, temp=SIGNAL), lab)).questions
+    assert any("`where: {miejsce: ...}`" in question for question in questions)
+
+
+def test_the_samples_of_a_day_are_not_averaged_at_its_midnight():
+    log = {"path": table("log.csv", at=LOGGED, temp=SIGNAL), "window": "1h"}
+    lab = {"path": table("lab.csv", at=SAMPLED.date, Hour=SAMPLED.hour, bore=BORE)}
+    with pytest.raises(InputError, match=r"several samples of one day.*`time_from: {date: at, hour: COLUMN}`"):
+        load_dataset(plan_of(log, lab, time="at"))
+    dataset = load_dataset(plan := plan_of(log, lab | {"time_from": {"date": "at", "hour": "Hour"}}, time="at"))
+    assert list(dataset.inputs["temp (mean)"]) == pytest.approx(last_hour(SIGNAL))
+    with pytest.raises(InputError, match="no column 'Hour', which `time_from` names"):
+        recorded(table("later.csv", at=["2025-02-20"], bore=[20.1]), plan, dataset)
+    with pytest.raises(InputError, match="line 2, column 'Hour': '25' is no hour"):
+        recorded(table("later.csv", at=["2025-02-20"], Hour=[25], bore=[20.1]), plan, dataset)
+    later = table("later.csv", at=["2025-02-20 08:30"], bore=[20.1])
+    assert recorded(later, plan, dataset) == {"2025-02-20T08:30:00": 20.1}
+
+
+def test_a_shift_needs_its_time_or_a_log_that_names_it():
+    def shifts(times):
+        begun = times - pd.Timedelta("6h")
+        return {"day": begun.date, "Shift": begun.hour // 8 + 1}
+
+    ends = pd.date_range("2025-02-13 13:30", periods=8, freq="8h")
+    log, lab = table("log.csv", day=LOGGED, temp=SIGNAL), table("lab.csv", **shifts(ends), bore=BORE[:8])
+    with pytest.raises(InputError, match=r"`time_from: {date: day, shift: Shift, shifts: "):
+        drafted(log, lab)
+    pieces = {"date": "day", "shift": "Shift", "shifts": {1: "13.5h", 2: "21.5h", 3: "29.5h"}}
+    dataset = load_dataset(plan_of({"path": log, "window": "1h"}, {"path": lab, "time_from": pieces}, time="day"))
+    assert list(dataset.inputs["temp (mean)"]) == pytest.approx(last_hour(SIGNAL, ends))
+    plan, dataset = drafted(table("log.csv", **shifts(LOGGED), temp=SIGNAL), lab)
+    assert plan.data.part_id == ["day", "Shift"]
+    assert list(dataset.inputs["temp (mean)"][:8]) == pytest.approx(SIGNAL[:384].reshape(8, 48).mean(axis=1))
+    assert list(dataset.measurands["bore"][:8]) == list(BORE[:8])
+
+
+@pytest.mark.parametrize("has_clocks", [False, True])
+def test_each_signal_of_a_trend_export_has_its_own_times(has_clocks):
+    def trend(name, times, values):
+        when = {"date": times.date, "time": times.time} if has_clocks else {"time": times}
+        return pd.DataFrame({f"{name} {piece}": cells for piece, cells in when.items()} | {name: values})
+
+    slow = pd.date_range("2025-02-13 05:05", periods=200, freq="20min")
+    log = table("log.csv", **pd.concat([trend("press", slow, OTHER[:200]), trend("temp", LOGGED, SIGNAL)], axis=1))
     lab = table("lab.csv", at=SAMPLED, bore=BORE)
-    _, dataset = drafted(table("log.csv", t1=LOGGED, temp=SIGNAL, t2=LOGGED, press=OTHER), lab)
-    assert list(dataset.inputs["press (mean)"]) == pytest.approx(last_hour(OTHER))
-    with pytest.raises(InputError, match="each signal has its own column of times"):
-        drafted(table("log.csv", t1=LOGGED, temp=SIGNAL, t2=LOGGED + pd.Timedelta("3h"), press=OTHER), lab)
+    _, dataset = drafted(log, lab)
+    parts = read_parts([Path(log)], dataset.schema)
+    assert list(dataset.inputs["temp (mean)"]) == pytest.approx(last_hour(SIGNAL))
+    assert list(dataset.inputs["press (mean)"]) == pytest.approx(last_hour(OTHER[:200], logged=slow))
+    assert parts.inputs.set_axis(parts.ids).loc[dataset.part_ids].to_numpy() == pytest.approx(dataset.inputs.to_numpy())
+    first = "press date" if has_clocks else "press time"
+    with pytest.raises(InputError, match=r"each signal has its own column of times.*`trend: true`"):
+        load_dataset(plan_of({"path": log, "window": "1h", "rename": {first: "at"}}, lab, time="at"))
 
 
-@pytest.mark.parametrize(("other", "late"), [(SIGNAL[::-1], "0s"), (OTHER, "5s")])
+@pytest.mark.parametrize(("other", "late"), [(SIGNAL[::-1], "0s"), (SIGNAL[::-1], "5s"), (OTHER, "5s")])
 def test_a_file_per_signal_is_not_averaged_and_the_advice_keeps_them_apart(other, late):
     table("tags/temp.csv", at=LOGGED, value=SIGNAL)
     table("tags/press.csv", at=LOGGED - pd.Timedelta(late), value=other)
     lab = table("lab.csv", at=SAMPLED, bore=BORE)
     with pytest.raises(InputError, match=r"press.csv and temp.csv hold different .*`rename: {value: NAME}`"):
-        drafted("tags", lab)
+        load_dataset(plan_of({"path": "tags", "window": "1h"}, lab, time="at"))
     logs = [{"path": f"tags/{name}.csv", "window": "1h", "rename": {"value": name}} for name in ("temp", "press")]
-    dataset = load_dataset(plan_of(*logs, lab, time="at"))
-    assert list(dataset.inputs["temp (mean)"]) == pytest.approx(last_hour(SIGNAL))
-    assert list(dataset.inputs["press (mean)"]) == pytest.approx(last_hour(other))
+    for dataset in (load_dataset(plan_of(*logs, lab, time="at")), drafted("tags", lab)[1]):
+        assert list(dataset.inputs["temp (mean)"]) == pytest.approx(last_hour(SIGNAL))
+        assert list(dataset.inputs["press (mean)"]) == pytest.approx(last_hour(other))
+
+
+def test_the_files_of_one_tag_follow_each_other_and_may_overlap():
+    for day, rows in {"2025-02-13": slice(220), "2025-02-14": slice(180, 400)}.items():
+        table(f"tags/TI_101_{day}.csv", at=LOGGED[rows], value=SIGNAL[rows])
+        table(f"tags/TI_102_{day}.csv", at=LOGGED[rows], value=SIGNAL[::-1][rows])
+    lab = table("lab.csv", at=SAMPLED, bore=BORE)
+    assert list(drafted("tags/TI_101*", lab)[1].inputs["value (mean)"]) == pytest.approx(last_hour(SIGNAL))
+    _, dataset = drafted("tags", lab)
+    parts = read_parts([Path("tags")], dataset.schema)
+    for inputs in (dataset.inputs, parts.inputs.set_axis(parts.ids).loc[dataset.part_ids]):
+        expected = {"TI_101 (mean)": last_hour(SIGNAL), "TI_102 (mean)": last_hour(SIGNAL[::-1])}
+        assert inputs.to_dict("list") == {name: pytest.approx(means) for name, means in expected.items()}
+
+
+@pytest.mark.parametrize(("name", "is_listed"), [("{serial}", False), ("report_{at}_{serial}_2025-02-13", True)])
+def test_the_id_of_a_report_may_be_only_in_its_name(name, is_listed):
+    files = [Path(report(at)) for at in range(20)]
+    files = [file.rename(file.with_stem(name.format(at=at, serial=SERIALS[at]))) for at, file in enumerate(files)]
+    plan, dataset = drafted(table("p.csv", serial=SERIALS, temp=TEMP), *map(str, files if is_listed else ["cmm"]))
+    assert_parts(plan, dataset, SERIALS, "p.csv", "cmm")
+    assert recorded(table("later.csv", part_id=["B1"], bore=[20.5]), plan, dataset) == {"B1": 20.5}
 
 
 def test_a_line_above_names_the_signal_of_a_file():
@@ -218,10 +421,20 @@ def test_a_last_file_with_one_part_in_a_column_counts():
     assert_parts(*drafted(table("p.csv", serial=SERIALS, temp=TEMP), "cmm"), SERIALS, "p.csv", "cmm")
 
 
-def test_a_second_page_of_parts_in_columns_is_not_given_to_the_first():
-    lab = text("cmm.csv", *sideways(SERIALS, slice(10)), "", *sideways(SERIALS, slice(10, 20)))
-    with pytest.raises(InputError, match="line 5: a second header, with further parts"):
-        drafted(table("p.csv", serial=SERIALS, temp=TEMP), lab)
+@pytest.mark.parametrize("ends", [(0, 8, 16, 20), (0, 9, 20)])
+def test_parts_in_columns_go_on_over_pages(ends):
+    pages = [sideways(SERIALS, slice(*pair)) for pair in pairwise(ends)]
+    lines = [line for page in pages for line in ["Report", page[0], page[2], "", "Report", page[0], page[1], ""]]
+    plan, dataset = drafted(table("p.csv", serial=SERIALS, temp=TEMP), text("cmm.csv", *lines))
+    assert_parts(plan, dataset, SERIALS, "p.csv", "cmm.csv")
+    assert list(dataset.parts["length"]) == list(LENGTH)
+
+
+@pytest.mark.parametrize("line", ["Lot: {}", "Lot,{}"])
+def test_each_page_has_its_own_lot(line):
+    pages = [[line.format(LOTS[at]), "", *sideways(NUMBERS, slice(at, at + 5)), ""] for at in range(0, 20, 5)]
+    lab, process = text("cmm.csv", *chain(*pages)), table("p.csv", Lot=LOTS, part=NUMBERS, temp=TEMP)
+    assert_parts(*drafted(process, lab), list(map("{}/{}".format, LOTS, NUMBERS)), process, lab)
 
 
 def test_later_values_are_read_with_the_keys_of_their_source_or_as_a_plain_table():

@@ -119,3 +119,11 @@ def test_real_ids_with_two_names_and_repeats(shared, tmp_path):
     assert (plan.data.part_id, plan.data.sources[0].part_id, plan.data.clock) == ("cycle", "Cykler", "Tid")
     assert set(plan.data.ignore) == {"weight1 (no dot)", "dimension (dot)", "dimension (no dot)"}
     assert "lines 213, 215, 217" in output
+
+
+def test_a_rare_element_that_is_named_like_an_id_names_no_parts(parts):
+    tin = [40, 60, 70, 80, *[None] * 36]
+    parts.drop(columns="serial").assign(Sn=tin).to_csv("a.csv", index=False)
+    plan, _ = init("a.csv", "--target", "y")
+    assert plan.data.part_id is None
+    assert len(load_dataset(plan).parts) == 40

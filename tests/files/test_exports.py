@@ -1,7 +1,9 @@
 """The exports of particular programs, beyond the simplest of each."""
 
 import io
+import re
 import sys
+from pathlib import Path
 
 import h5py
 import nptdms
@@ -13,6 +15,7 @@ import scipy.io
 from gumflow.errors import InputError
 from gumflow.files import limits
 
+CASES = Path(__file__).parent / "cases"
 LVM = "LabVIEW Measurement\t\nDecimal_Separator\t,\nX_Columns\tMulti\n***End_of_Header***\t\n\n"
 SEGMENT = "Channels\t2\nY_Unit_Label\tN\t\t{}\t\n***End_of_Header***\nX_Value\tforce\tX_Value\tway\tComment\n"
 SAMPLES = "0,000\t1,250\t0,000\t2,500\tstart\n1,000\t1,500\t1,000\t2,750\n"
@@ -215,3 +218,23 @@ def test_compressed_arrays_obey_the_limit(read, monkeypatch):
     for file in (matlab, hdf5):
         with pytest.raises(InputError, match="bytes when unpacked"):
             read(file.getvalue())
+
+
+@pytest.mark.parametrize("name", ["wincc.csv", "influx_tables.csv", "parts_in_columns.csv"])
+def test_an_export_may_have_its_columns_in_another_order(read, name):
+    lines = (CASES / name).read_text().splitlines()
+    delimiter = ";" if ";" in lines[0] else ","
+    expected, table = (
+        read("".join(delimiter.join(line.split(delimiter)[::step]) + "\n" for line in lines)) for step in (1, -1)
+    )
+    assert sorted(table.frame[list(expected.frame)].to_numpy().tolist()) == sorted(expected.frame.to_numpy().tolist())
+
+
+@pytest.mark.parametrize(
+    ("name", "header"),
+    [("wincc.csv", "VarName.*"), ("influx_tables.csv", ",result,.*"), ("cmm_report_blocks.csv", "Dimension.*")],
+)
+def test_an_export_may_have_a_header_in_another_case(read, name, header):
+    text = (CASES / name).read_text()
+    table = read(re.sub(header, lambda found: found[0].swapcase(), text, count=1))
+    assert table.frame.to_numpy().tolist() == read(text).frame.to_numpy().tolist()

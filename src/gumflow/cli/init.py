@@ -21,14 +21,16 @@ _EACH = "Once for all targets, or once for each."
 
 def init(
     files: Annotated[list[Path], typer.Argument(help="Process data and physical measurements.")],
-    target: Annotated[list[str], typer.Option(metavar="COL", help="A column to measure virtually.")],
+    target: Annotated[
+        list[str], typer.Option(metavar="COL", help="A column of physical values to learn. May be repeated.")
+    ],
     output: Annotated[Path, typer.Option("--output", "-o", help="The plan to write.")] = Path("plan.yaml"),
-    name: Annotated[str | None, typer.Option(help="The model's name.")] = None,
+    name: Annotated[str | None, typer.Option(help="The model's name; else that of -o, or of the first file.")] = None,
     part_id: Annotated[str | None, typer.Option(metavar="COL", help="The column that names a part.")] = None,
     time: Annotated[str | None, typer.Option(metavar="COL", help="When a part was made.")] = None,
     ignore: Annotated[list[str] | None, typer.Option(metavar="COL", help="A column that is no input.")] = None,
-    lower_limit: Annotated[list[float] | None, typer.Option(metavar="X", help=_EACH)] = None,
-    upper_limit: Annotated[list[float] | None, typer.Option(metavar="X", help=_EACH)] = None,
+    lower_limit: Annotated[list[float] | None, typer.Option(metavar="X", help=f"Of the tolerance. {_EACH}")] = None,
+    upper_limit: Annotated[list[float] | None, typer.Option(metavar="X", help=f"Of the tolerance. {_EACH}")] = None,
     unit: Annotated[list[str] | None, typer.Option("--unit", metavar="UNIT", help=_EACH)] = None,
     traces: Annotated[Path | None, typer.Option(help="Time series: a file, or a folder of one per part.")] = None,
     trace_time: Annotated[

@@ -137,7 +137,7 @@ def reading_options(settings: list[str] | None) -> Iterator["FileOptions"]:
     try:
         yield options
     except InputError as error:
-        names_a_shape = any(re.search(f"`{key}[`:]", str(error)) for key in Shape.model_fields)
+        names_a_shape = any(re.search(f"`{key}[`:]", str(error)) for key in [*Shape.model_fields, "time_from"])
         if "on the source" not in str(error) or names_a_shape:
             raise
         raise InputError(f"{error}\nWith this command, give a source's key as --read KEY=VALUE.") from None

@@ -10,6 +10,7 @@ import pandas as pd
 from gumflow.dataset.accounts import Account
 from gumflow.dataset.alignment import reach
 from gumflow.dataset.features import TraceFeatures
+from gumflow.dataset.formula_columns import keeping_formula_columns
 from gumflow.dataset.ids import labels_of
 from gumflow.dataset.joining import Joined
 from gumflow.dataset.misleading import Suspicion, false_zeros
@@ -81,7 +82,7 @@ def load_dataset(plan: Plan) -> Dataset:
     table = joined.table
     measurands = {name: _numbers(table.frame, name) for name in names}
     groups = [] if plan.data.group else group_columns(joined, is_measured(measurands, len(table.frame)))
-    roles = assign_roles(joined, plan.data, measurands)
+    roles = assign_roles(joined, keeping_formula_columns(plan, table.frame.columns), measurands)
     schema = _schema(joined, plan, roles, trace_spec, dialects, groups)
     schema = schema.model_copy(update={"reach": reach(extracts, keys)})
     table.require_certain(column.name for column in schema.columns)
@@ -184,6 +185,7 @@ def _schema(
         units=units,
         lookalikes=[name for name in table.frame if name not in columns and fold(name) in folded],
         constants=roles.constants,
+        constant_units={name: table.units[name] for name in roles.constants if name in table.units},
         id_columns=list(keys.id_columns),
         positions=dict(keys.positions),
         by_time=keys.by_time,

@@ -11,7 +11,7 @@ from gumflow.dataset.filtering import filtered, renamed, request_for
 from gumflow.dataset.ids import with_id
 from gumflow.dataset.rules import Extract, Keys
 from gumflow.dataset.schema import Dialect, Schema
-from gumflow.dataset.timeline import clock_of, date_and_clock, with_time
+from gumflow.dataset.timeline import date_and_clock, with_moment, with_time
 from gumflow.dataset.variables import names_in, unreduced
 from gumflow.errors import InputError, listing
 from gumflow.files.names import find_name, match_names
@@ -221,12 +221,11 @@ def _read_as(reader: Reader, options: FileOptions, dialect: Dialect, schema: Sch
         clock = (
             schema.clock if schema.clock in table.frame or not keys.certain else date_and_clock(table, schema.time)[1]
         )
-        if clock is None and (shape.window or schema.by_time):
-            clock = clock_of(table, schema.time)
+        timed = with_moment if any(one.shape.window for one in schema.dialects) else with_time
         # The time matters only for windows, and for the order of lags and of repeated ids.
         matters = keys.certain or (repeats and (dialect.duplicates or shape.reduce))
         with suppress(*(() if matters else (InputError,))):
-            table = with_time(table, schema.time, clock, options.timezone)
+            table = timed(table, schema.time, clock, options.timezone)
     return table
 
 

@@ -3,7 +3,7 @@
 import json
 import re
 import shlex
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Sequence
 
 import numpy as np
 import pandas as pd
@@ -12,7 +12,7 @@ from gumflow.errors import InputError, listing
 from gumflow.files.cells.labels import identifiers_of
 from gumflow.files.cells.numbers import is_numeric, split_numbers
 from gumflow.files.cells.times import is_time
-from gumflow.files.layout.titles import NOMINAL, is_titled
+from gumflow.files.layout.titles import NOMINAL, POSITION_WORDS, TAG, is_titled
 from gumflow.files.table import Table
 from gumflow.plan.shapes import Long
 
@@ -22,11 +22,16 @@ def words(pattern: str) -> re.Pattern[str]:
     return re.compile(rf"(?:^|[\W_\d]|(?<=[a-z])(?=[A-Z]))(?i:{pattern})(?i:id|no|nr|num|number|nummer)?(?![a-z])")
 
 
-POSITION = words("cavity|cav|nest|formnest|kavit(?:ä|ae?)t|empreinte|cavidad|impression|spindle|spindel|lane|strand")
-MACHINE = words("machine|maschine|line|linie|station|anlage|device|asset|equipment|reactor|furnace")
+_POSITIONS = f"{POSITION_WORDS}|impression|lane|strand"
+POSITION = words(_POSITIONS)
+MACHINE = words(
+    "machine|maschine|macchina|m[aá]quina|line|linie|ligne|l[ií]nea|station|anlage|device|asset|equipment|reactor|furnace"
+)
+SHIFT = words("shift|schicht|turno|poste")
 QUANTITY = words(
     "characteristic|char|feature|dimension|merkmals?|pr(?:ü|ue)fmerkmal|analyte|parameter|param|property|tag|signal"
     "|sensor|channel|variable|(?:tag|var|feature|signal)name|field|metric|item|dataitem"
+    "|caract[eé]r[ií]sti(?:que|ca)|caratteristica|param[eè]tr[eo]|parámetro|тег|параметр|analysis|method"
 )
 READING = words(
     "reading|repeat|repetition|rep|replicate|replica|trial|measurement|meas|determination|messung|mess|wiederholung|wdh"
@@ -66,7 +71,7 @@ def refuse_to_merge(
         f"If {name!r} says what was measured, set `long: {{name: {names}, value: {long.value if long else value}}}` on "
         "the source, and take "
         f"one of its entries as the measurand (--target {shlex.quote(target)}); or keep only that one, with "
-        f"`where: {{{name}: {_in_yaml(levels[0])}}}`."
+        f"`where: {{{name}: {in_yaml(levels[0])}}}`."
     )
     raise InputError(
         f"{table.where(rows)}: these are no repeated readings of {value!r}, as the column {name!r} tells them apart "
@@ -93,7 +98,7 @@ def _refuse_other_nominals(table: Table, groups: np.ndarray, values: pd.Series, 
             )
 
 
-def _in_yaml(text: str) -> str:
+def in_yaml(text: str) -> str:
     return text if re.fullmatch(r"\w[\w. -]*", text) else json.dumps(text, ensure_ascii=False)
 
 
@@ -103,6 +108,7 @@ def refuse_mixed_files(table: Table, groups: np.ndarray, values: pd.Series) -> N
     if len(files.cat.categories) < 2 or not is_numeric(values):
         return
     rows = pd.DataFrame({"group": groups, "file": files.cat.codes.to_numpy(), "value": split_numbers(values)[0]})
+    _refuse_named_positions(table, rows[(groups >= 0) & np.isfinite(rows.value)])
     means = rows[(groups >= 0) & np.isfinite(rows.value)].groupby(["group", "file"], as_index=False).value.mean()
     pairs = means.join(means.groupby("group").shift().add_suffix("_before")).dropna()
     pairs = pairs[pairs.groupby(["file_before", "file"]).value.transform("size") >= 5]
@@ -118,17 +124,26 @@ def refuse_mixed_files(table: Table, groups: np.ndarray, values: pd.Series) -> N
             )
 
 
-def doubts_about_mean(table: Table, groups: np.ndarray, values: pd.Series) -> list[str]:
-    """A note if readings lie so far apart that they may be of different things, although no column says so."""
-    parts = pd.Series(split_numbers(values)[0]).groupby(groups).agg(["min", "max", "mean", "count"])
-    parts = parts[parts["count"] > 1]
-    within, between = (parts["max"] - parts["min"]).median(), parts["mean"].max() - parts["mean"].min()
-    if len(parts) < 5 or not within > 5 * between:
-        return []
-    return [
-        f"{table.name}: the readings of {values.name!r} differ by about {within:.3g} within a part, and their means "
-        f"by only {between:.3g}. Check that they are of the same thing; `where` on the source keeps one kind."
-    ]
+def position_in_names(names: Sequence[str]) -> tuple[str, str] | None:
+    """The word for a cavity that all these names of files have before a number, and the pattern for that number."""
+    if found := re.search(rf"(?i)(?<![a-z])({_POSITIONS})[ _.-]?\d", names[0]):
+        pattern = rf"(?i){found[1].lower()}[ _.-]?(\d+)"
+        if all(re.search(pattern, name) for name in names):
+            return found[1].lower(), pattern
+    return None
+
+
+def _refuse_named_positions(table: Table, rows: pd.DataFrame) -> None:
+    names = table.origin["file"].cat.categories[np.unique(rows.file)]
+    if len(names) < 2 or not (found := position_in_names(names)):
+        return
+    positions = rows.file.map(pd.Series(table.origin["file"].cat.categories.str.extract(found[1], expand=False)))
+    if (is_mixed := positions.groupby(rows.group).transform("nunique") > 1).any():
+        raise InputError(
+            f"{table.where(rows.index[rows.group == rows.group[is_mixed].iloc[0]])}: by their names, these files are "
+            f"each of another {found[0]}. They are not averaged. On the source, set "
+            f"`in_name: {{{found[0]}: '{found[1]}'}}`, and add {found[0]} to data.part_id."
+        )
 
 
 def is_quantity(name: str, cells: pd.Series, values: pd.Series) -> bool:
@@ -156,6 +171,21 @@ def separators(frame: pd.DataFrame, groups: np.ndarray, values: pd.Series, skip:
 def counts_readings(name: str, cells: pd.Series, groups: np.ndarray) -> bool:
     """Whether a column is called a reading's number, and is one."""
     return bool(READING.search(name)) and not _is_telling(name) and _counts(cells, groups)
+
+
+def names_tags(name: str, cells: pd.Series) -> bool:
+    """Whether a log's column surely says which signal a row is of, as a historian's `TagIndex` does."""
+    number = r"[ _]?(?:id|index|idx|no|nr|number)"
+    is_named = is_titled(name, rf"(?:{TAG})(?:{number})" + "?" * (cells.dtype == "str"))
+    return is_named and 1 < cells.nunique() <= len(cells) / 5
+
+
+def names_rows(cells: pd.Series, groups: np.ndarray) -> bool:
+    """Whether nearly every group has each of a few words once, as it has its tags or stations."""
+    if cells.dtype != "str" or is_numeric(cells) or is_time(cells) or cells.nunique() < 2:
+        return False
+    pairs = len(pd.DataFrame({"group": groups, "word": cells.array}).dropna().drop_duplicates())
+    return bool(pairs >= 0.9 * max(len(cells), cells.nunique() * max(len(np.unique(groups)), 5)))
 
 
 def _is_telling(name: str) -> bool:
@@ -189,7 +219,10 @@ def _separates(name: str, cells: pd.Series, groups: np.ndarray, numbers: np.ndar
     if is_number and pairs < (0.5 if is_label else 0.9) * count * (groups.max() + 1):
         return False
     if pairs < 1.5 * count:  # Too few entries come again to compare them.
-        return not is_number and bool(QUANTITY.search(name))
+        is_alone = not groups.any() and not _counts(cells, groups)  # As in the report of one part.
+        return not is_number and bool(
+            QUANTITY.search(name) or (is_alone and is_quantity(name, cells, pd.Series(numbers)))
+        )
     means = np.bincount(groups, numbers) / np.bincount(groups)
     errors = numbers - means[groups]
     is_close = np.median(np.abs(errors)) < 3 * np.median(np.abs(means - np.median(means)))

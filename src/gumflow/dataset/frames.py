@@ -14,6 +14,7 @@ from gumflow.errors import InputError
 from gumflow.files.cells.columns import Cells, typed_table
 from gumflow.files.cells.labels import identifiers_of
 from gumflow.files.names import match_names
+from gumflow.files.reader import rearranged
 from gumflow.files.table import Request, Table
 
 
@@ -32,7 +33,7 @@ def frame_reader(frame: pd.DataFrame, name: str) -> Reader:
 
     def read(request: Request) -> Table:
         request = replace(request, options=request.options.model_copy(update={"decimal": "."}))
-        return typed_table(name, cells, np.arange(len(frame)) + 1, request, ".")
+        return rearranged(typed_table(name, cells, np.arange(len(frame)) + 1, request, "."), request.options)
 
     return read
 

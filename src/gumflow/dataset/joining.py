@@ -42,7 +42,11 @@ def join(extracts: Sequence[Extract], keys: Keys, rules: Rules) -> Joined:
     if len(tables) > 1 and keys.inputs is not None:
         _require_joinable(tables, part_id, keys.inputs - set(keys.id_columns))
     if part_id is None or part_id not in tables[0].frame:
-        assert len(tables) == 1
+        if len(tables) > 1:
+            raise InputError(
+                f"{listing(table.name for table in tables)} hold different things, and have no part id to join on. "
+                "Name it with data.part_id; or, to put them below each other, give them the same columns and `role`."
+            )
         return _first(extracts[0], keys)
     ids, spellings = _parts_of([own.frame[part_id] for own in tables], rules)
     rows = np.where(np.arange(len(ids)) < len(tables[0].frame), np.arange(len(ids)), -1)

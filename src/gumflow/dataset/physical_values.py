@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -10,17 +11,20 @@ import pandas as pd
 
 from gumflow.dataset.filtering import filtered, renamed, request_for
 from gumflow.dataset.ids import identified, labels_of, with_id
-from gumflow.dataset.repeats import averaged, require_readings
+from gumflow.dataset.kinds import refuse_mixed_units
+from gumflow.dataset.repeats import averaged, require_readings, timed_samples
 from gumflow.dataset.reshaping import reshaped
 from gumflow.dataset.rules import Extract, Keys
 from gumflow.dataset.schema import Schema
 from gumflow.dataset.sources import keys_of
-from gumflow.dataset.timeline import clock_of, date_and_clock, date_columns, with_time
-from gumflow.dataset.variables import names_in, unreduced
+from gumflow.dataset.timeline import date_and_clock, date_columns, with_time
+from gumflow.dataset.variables import lookalike_notes, names_in, unit_of_rows, unreduced
 from gumflow.errors import InputError, listing
 from gumflow.files.cells.numbers import split_numbers
+from gumflow.files.formats.workbook import visible_sheets
+from gumflow.files.layout.titles import UNIT, is_titled
 from gumflow.files.names import find_name, match_names
-from gumflow.files.reader import read_source, require_units
+from gumflow.files.reader import read_source, require_units, sheets_of, stack
 from gumflow.files.table import Request, Table
 from gumflow.plan import Plan, Source
 from gumflow.plan.data import EVERY_COLUMN, FileOptions
@@ -47,10 +51,12 @@ def read_physical_values(
     table = _with_id(filtered(replace(table, exclusions=[]), source), source, keys, id_names)
     for gone in table.exclusions:
         logging.getLogger("gumflow").warning("Left out %s: %s.", gone.what, gone.reason)
+    for note in [*table.notes, *lookalike_notes(table, source, names_in(table, source))]:
+        logging.getLogger("gumflow").warning("%s", note)
     require_units(table, units, "the model")
     if source.long or source.reduce:
         value = [source.long.value] if source.long else list(match_names(map(unreduced, names), table.frame).values())
-        _require_ids(table, str(keys.part_id), value)
+        _require_ids(table, keys, value)
         keys = replace(keys, ignored=[name for name in names_in(table, source) if name not in map(unreduced, names)])
         table = reshaped(Extract(table, source.duplicates, False, _for_measurands(source, table, keys)), keys).table
         require_units(table, units, "the model")
@@ -60,43 +66,71 @@ def read_physical_values(
             f"Its columns are {listing(map(repr, table.frame.columns))}."
         )
     table.require_certain(present)
-    _require_ids(table, str(keys.part_id), present)
+    _require_ids(table, keys, present)
     require_readings(table, [str(keys.part_id)], present, keys)
+    refuse_mixed_units(table, present)
+    require_units(_with_stated_units(table, present), units, "the model")
     long = pd.concat([_values(table, str(keys.part_id), name) for name in present], ignore_index=True)
     if long.empty:
         raise InputError(f"{table.name} holds no value of {listing(map(repr, present))}.")
     return long
 
 
+def _with_stated_units(table: Table, measurands: list[str]) -> Table:
+    """A column of units is a measurand's if it follows it, or if the table has no other numbers."""
+    numbers, units = set(table.frame.select_dtypes(float)), {}
+    for before, column in pairwise(["", *table.frame]):
+        for name in (name for name in measurands if is_titled(column, UNIT) and (name == before or numbers == {name})):
+            if unit := unit_of_rows(
+                replace(table, frame=table.frame[[column]]), None, np.arange(len(table.frame)), name
+            ):
+                units[name] = unit
+    return replace(table, units=units)
+
+
 def _read(file: Path, plan: Plan, keys: Keys, id_names: list[str], options: FileOptions) -> tuple[Table, Source]:
     """The table, and the source of the plan whose shape it has; else a plain one."""
     sources = [source for source in plan.data.sources if not (source.window or source.join_on)]
-    id_field = options.id_field or next((source.id_field for source in sources if source.id_field), None)
-    timezone = options.timezone or next((source.timezone for source in sources if source.timezone), None)
-    plain = Source(path=file, **options.model_dump() | {"id_field": id_field, "timezone": timezone})
+    usual = {
+        key: next(filter(None, (getattr(own, key) for own in [options, *sources])), None)
+        for key in ("id_field", "timezone", *["time_from"] * keys.by_time)
+    }
+    plain = Source(path=file, **options.model_dump() | usual)
     if len(types := {source.part_type for source in sources} - {None}) == 1 and not options.part_type:
         plain = plain.model_copy(update={"part_type": types.pop()})
     ids = [] if keys.by_time else [*keys.id_columns, *id_names]
     request = Request(ids=ids, numbers=keys.measurands, measurands=keys.measurands, missing=plan.data.missing)
     for source, reading in _readings(sources, plain):
         try:
-            table = renamed(read_source(reading, request_for(request, source)), source).spelled_as(keys.measurands)
+            table = renamed(_whole(reading, source, request_for(request, source)), source).spelled_as(keys.measurands)
         except InputError:
             if reading is plain:
                 raise
             continue
         if _has_shape(table, source, keys):
+            if reading.sheet and not options.sheet and len(visible_sheets(file)) > 1:
+                table = table.noting(f"{table.name}: only the plan's sheet {reading.sheet!r} is read; `sheet` chooses.")
             return table, source.model_copy(update={"timezone": options.timezone or source.timezone})
     return read_source(plain, request).spelled_as(keys.measurands), plain
 
 
+def _whole(reading: Source, source: Source, request: Request) -> Table:
+    """Where each sheet was of another part or cavity in training, all sheets that have such a name."""
+    if not (source.sheet and reading.in_name) or reading.sheet or reading.path is None:
+        return read_source(reading, request)
+    table = read_source(reading.model_copy(update={"in_name": None}), request)
+    sheets = sheets_of(reading, request) if table.dialect.get("format") == "workbook" else {}
+    own = [one.called(f"{one.name} ({name})") for name, one in sheets.items() if set(table.frame) <= set(one.frame)]
+    return stack(own, table.name) if own else table
+
+
 def _readings(sources: list[Source], plain: Source) -> Iterator[tuple[Source, Source]]:
-    """Each source with the keys that say what to read of its files, and then each shape without them."""
+    """Each source with the keys that say what to read of its files, then with any sheet, and then each shape alone."""
     asked = plain.model_dump(exclude_defaults=True)
-    for source in sources:
-        own = source.lasting().model_dump(exclude_defaults=True, exclude={"sheet", *asked})
-        if own:
-            yield source, plain.model_copy(update=own)
+    by_sheet = [(source, {*asked}) for source in sources if source.sheet and not (source.in_name or plain.sheet)]
+    for source, unwanted in [*by_sheet, *((source, {"sheet", *asked}) for source in sources)]:
+        if own := source.lasting().model_dump(exclude_defaults=True, exclude=unwanted):
+            yield source, Source.model_validate(plain.model_dump() | own)
     yield from ((source, plain) for source in sources if source.shape() != PLAIN)
 
 
@@ -123,15 +157,16 @@ def _for_measurands(source: Source, table: Table, keys: Keys) -> Shape:
 def _with_id(table: Table, source: Source, keys: Keys, id_names: list[str]) -> Table:
     part_id, time = str(keys.part_id), keys.time
     table = table.spelled_as([*keys.id_columns, *filter(None, [time, keys.clock])])
-    if time is not None and time in table.frame and (keys.by_time or source.reduce):
+    if time is not None and time in table.frame and keys.by_time:
+        table = timed_samples(table, source, keys)
+        return table.with_column(part_id, labels_of(table.frame, [time]))
+    if time is not None and time in table.frame and source.reduce:
         clock = keys.clock if keys.clock in table.frame else date_and_clock(table, time)[1]
-        clock = clock or (clock_of(table, time) if keys.by_time else None)
         table = with_time(table, time, clock, source.timezone)
-        if keys.by_time:
-            return table.with_column(part_id, labels_of(table.frame, [time]))
     if keys.id_columns and set(keys.id_columns) <= set(table.frame):
         return identified([Extract(table)], replace(keys, inputs=frozenset()))[0].table
-    if (found := next(filter(None, (find_name(name, table.frame.columns) for name in id_names)), None)) is None:
+    names = sorted(id_names, key=lambda name: name in (source.in_name or ()))  # A column goes before a file's name.
+    if (found := next(filter(None, (find_name(name, table.frame.columns) for name in names)), None)) is None:
         wanted = listing(map(repr, [time] if keys.by_time else keys.id_columns or id_names[:1]))
         raise InputError(
             f"{table.name} lacks the {'time' if keys.by_time else 'part id'} {wanted}; --part-id names another "
@@ -140,11 +175,12 @@ def _with_id(table: Table, source: Source, keys: Keys, id_names: list[str]) -> T
     return with_id(table, found, part_id)
 
 
-def _require_ids(table: Table, part_id: str, names: list[str]) -> None:
+def _require_ids(table: Table, keys: Keys, names: list[str]) -> None:
+    part_id, lacking = keys.part_id, "time" if keys.by_time else "part id"
     for name in names:
         if (faulty := (table.frame[name].notna() & table.frame[part_id].isna()).to_numpy()).any():
             place = table.where(np.flatnonzero(faulty))
-            raise InputError(f"{place}: there is a value of {name!r}, but no part id. Nothing was recorded.")
+            raise InputError(f"{place}: there is a value of {name!r}, but no {lacking}. Nothing was recorded.")
 
 
 def _values(table: Table, part_id: str, name: str) -> pd.DataFrame:

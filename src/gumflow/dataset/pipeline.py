@@ -17,6 +17,7 @@ from gumflow.dataset.alignment import aligned, moments_of
 from gumflow.dataset.features import TraceFeatures
 from gumflow.dataset.ids import identified, part_id_of, part_ids
 from gumflow.dataset.joining import Joined, beside, join
+from gumflow.dataset.kinds import refuse_mixed_units
 from gumflow.dataset.lags import lagged
 from gumflow.dataset.problems import FAULT, Problems
 from gumflow.dataset.repeats import one_row_per_part
@@ -53,7 +54,10 @@ def one_row_each(extracts: Sequence[Extract], keys: Keys, rules: Rules) -> list[
     """Each table by itself, with a row for each part or lot. Those with a window wait for the times of the parts."""
     extracts = identified(gathered(extracts, keys, rules), keys)
     extracts = [_complete(reshaped(extract, keys)) for extract in extracts]
-    return [one_row_per_part(extract, keys) for extract in stacked(extracts, keys, rules)]
+    extracts = [one_row_per_part(extract, keys) for extract in stacked(extracts, keys, rules)]
+    for extract in extracts if keys.inputs is None else ():
+        refuse_mixed_units(extract.table, [name for name in keys.measurands if name in extract.table.frame])
+    return extracts
 
 
 def _with_windows(joined: Joined, extracts: Sequence[Extract], rules: Rules) -> Joined:

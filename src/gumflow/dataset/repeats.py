@@ -6,15 +6,19 @@ import numpy as np
 import pandas as pd
 
 from gumflow.dataset.accounts import rows_behind, standing_for, without
-from gumflow.dataset.differences import counts_readings, doubts_about_mean, refuse_to_merge
+from gumflow.dataset.differences import SHIFT, counts_readings, refuse_to_merge
 from gumflow.dataset.ids import key_of, labels_of, named_by
 from gumflow.dataset.joining import repeated
+from gumflow.dataset.kinds import refuse_mixed_places
+from gumflow.dataset.readings import doubts_about_mean
 from gumflow.dataset.rules import Extract, Keys
-from gumflow.dataset.timeline import row_order
+from gumflow.dataset.timeline import are_days, row_order, with_moment
+from gumflow.errors import InputError
 from gumflow.files.cells.times import is_time
 from gumflow.files.names import match_names
 from gumflow.files.table import Table
-from gumflow.plan.data import Duplicates
+from gumflow.plan.data import Duplicates, Source
+from gumflow.plan.shapes import Shape
 
 
 def one_row_per_part(extract: Extract, keys: Keys) -> Extract:
@@ -24,6 +28,8 @@ def one_row_per_part(extract: Extract, keys: Keys) -> Extract:
         return extract
     held = list(match_names(keys.measurands, table.frame.columns).values())
     table.require_certain(held)
+    if keys.by_time:  # Again, as each of several sources may have one place.
+        refuse_mixed_places(table, Shape(where=extract.shape.where), held)
     if extract.duplicates:
         table = _keep_one(table, key, keys.time, extract.duplicates)
     elif part_id is not None and key == [part_id]:
@@ -40,6 +46,32 @@ def require_readings(table: Table, key: list[str], measurands: list[str], keys: 
     if measurands and (groups := pd.factorize(labels_of(table.frame, key))[0]).max(initial=0) + 1 < len(groups):
         for name in measurands:
             refuse_to_merge(table, groups, table.frame[name], named_by(key, keys), [*key, *measurands])
+
+
+def timed_samples(table: Table, source: Source, keys: Keys) -> Table:
+    """`with_moment` for samples that only their time names. Those of one day are not all of its midnight."""
+    time = str(keys.time)
+    refuse_mixed_places(table, source, keys.measurands)
+    local = with_moment(table, time, keys.clock, None)
+    table = with_moment(table, time, keys.clock, source.timezone) if source.timezone else local
+    if not are_days(local.frame[time]) or source.reduce or source.duplicates:
+        return table
+    frame = local.frame.dropna(subset=time)
+    key = [time, *(source.long.name if source.long else [])]
+    groups = frame.groupby(key, sort=False, dropna=False).ngroup().to_numpy()
+    key += [name for name in frame if name not in key and counts_readings(name, frame[name], groups)]
+    again = frame[frame.duplicated(key, keep=False)]
+    shifts = [name for name in again if SHIFT.search(name) and (again.groupby(time)[name].nunique() > 1).any()]
+    if not shifts and 5 * again[time].nunique() <= frame[time].nunique():
+        return table.noting(f"{table.name} has no time of day in {time!r}, so each sample counts as of its midnight.")
+    written = next((old for old, new in source.rename.items() if new == time), time)
+    piece = f"shift: {shifts[0]}, shifts: {{NAME: 14h, ...}}" if shifts else "hour: COLUMN"
+    advice = f"`time_from: {{date: {written}, {piece}}}`"
+    raise InputError(
+        f"{table.where(again.index[again[time] == again[time].iloc[0]])}: several samples of one day, and no time of "
+        f"day in {time!r}. They are not averaged. Say when each was taken, with {advice} on the source, or with "
+        "data.clock. If they are repeated readings, set `reduce: mean` on the source."
+    )
 
 
 def are_numbered_readings(table: Table, key: list[str], keys: Keys) -> bool:

@@ -6,9 +6,10 @@ import numpy as np
 import pandas as pd
 
 from gumflow.dataset.accounts import standing_for, without, without_columns
-from gumflow.dataset.differences import counts_readings, doubts_about_mean, refuse_to_merge
+from gumflow.dataset.differences import counts_readings, refuse_to_merge
 from gumflow.dataset.ids import key_of, labels_of, named_by
 from gumflow.dataset.problems import FAULT
+from gumflow.dataset.readings import doubts_about_mean
 from gumflow.dataset.reductions import Reduced, reductions_of
 from gumflow.dataset.rules import Extract, Keys
 from gumflow.dataset.timeline import row_order
@@ -101,6 +102,9 @@ class _Reshaping:
             # The only reading of a part is its first. As the last one too, it would be both input and measurand.
             is_final = how == "last" and output in measurands and "first" in hows.values()
             self.reduced.add(output, variable, low, np.where(is_final & (high - low < 2), low, high), how)
+            if how == "mean" and output in measurands and keys.inputs is None:
+                own = self.table.take(variable.rows)
+                self.notes += doubts_about_mean(own, self.groups[variable.rows], variable.cells)
             if measurands and output not in measurands:
                 is_early = how == "first" and all(hows[measurand] == "last" for measurand in measurands)
                 (self.early if is_early else self.late).add(output)
@@ -119,7 +123,7 @@ class _Reshaping:
             )
             if name in keys.measurands:
                 told = f"{repeats.sum():,} repeated readings of {name!r} on {len(repeats):,} parts are averaged"
-                self.notes += [f"{self.table.name}: {told}.", *doubts_about_mean(self.table, groups, variable.cells)]
+                self.notes.append(f"{self.table.name}: {told}.")
             return "mean"
         if (rows := self._differing(variable.cells, groups)).any() and self._is_needed(name):
             self._conflict(name, variable.rows[rows])

@@ -88,13 +88,15 @@ def kind_of(column: pd.Series, categorical: bool) -> Literal["number", "category
 
 def uninformative(column: pd.Series, measured: np.ndarray) -> str | None:
     """Why a model can learn nothing from a column, if so."""
-    for filled, among in ((column.dropna(), ""), (column[measured].dropna(), " among the measured parts")):
-        if filled.empty:
+    cells = column.to_numpy() if column.dtype == float else column.array
+    is_filled = ~pd.isna(cells)
+    for filled, among in ((cells[is_filled], ""), (cells[is_filled & measured], " among the measured parts")):
+        if not len(filled):
             return f"empty{among}"
         if column.dtype == float:
             is_constant = filled.max() <= float(filled.min()) + 1e-13 * abs(float(filled.min())) < np.inf
         else:
-            is_constant = filled.nunique() == 1
+            is_constant = len(filled.unique()) == 1
         if is_constant:
             return f"constant{among}"
     return None

@@ -71,6 +71,7 @@ class Schema(_Frozen):
     """Other columns of the training data, such as `t311` beside the input `T311`."""
     constants: dict[str, float | str] = {}
     """Settings that never changed in training. They are no inputs, but another value is unknown ground."""
+    constant_units: dict[str, str] = {}
     id_columns: list[str] = []
     """The columns that make up `part_id`, if it has several."""
     positions: dict[str, list[str]] = {}

@@ -8,11 +8,11 @@ import pandas as pd
 from gumflow.dataset.accounts import without
 from gumflow.dataset.filtering import filtered, renamed, request_for, require_columns
 from gumflow.dataset.ids import MOMENT, SEPARATOR, key_of, with_id
-from gumflow.dataset.repeats import are_numbered_readings, require_readings
+from gumflow.dataset.repeats import are_numbered_readings, require_readings, timed_samples
 from gumflow.dataset.rules import TRAINING, Extract, Keys
 from gumflow.dataset.schema import Dialect
 from gumflow.dataset.stacking import alike, stacked
-from gumflow.dataset.timeline import clock_of, date_and_clock, with_time
+from gumflow.dataset.timeline import date_and_clock, with_moment, with_time
 from gumflow.dataset.variables import names_in, unreduced
 from gumflow.errors import InputError, listing, suggest
 from gumflow.files.names import find_name, match_names
@@ -75,7 +75,7 @@ def read_sources(data: Data, measurands: Sequence[str]) -> tuple[list[Extract], 
         holder = next((read for read in reads if keys.time in read.table.frame), reads[0])
         time, clock = date_and_clock(holder.table, keys.time, keys.clock)
         keys = replace(keys, time=time, clock=clock)
-        reads = [_timed(read, time, clock, keys) for read in reads]
+        reads = [_timed(read, time, clock, keys, any(source.window for source in data.sources)) for read in reads]
     reads = [_with_readings(read, data, keys) for read in reads]
     return [read.extract(data, at) for at, read in enumerate(reads)], keys, [_dialect(read, data) for read in reads]
 
@@ -115,7 +115,9 @@ def _read_all(data: Data, keys: Keys) -> list[_Read]:
         ids = list(dict.fromkeys([*source.join_on, *ids, *keys.links]))
         table = read_source(source, request_for(replace(request, ids=ids), source))
         if (piece := source.sheet or source.member) and sum(other.path == source.path for other in data.sources) > 1:
-            table = replace(table, name=f"{table.name} ({piece})")
+            table = table.called(f"{table.name} ({piece})")
+        elif source.path and len({o.path for o in data.sources if o.path and o.path.name == source.path.name}) > 1:
+            table = table.called(f"{source.path.parent.name}/{table.name}")
         require_columns(table, source.rename, "rename")
         table = renamed(table, source).spelled_as([*keys.id_columns, *keys.links])
         if keys.time and (source.window or keys.by_time):
@@ -211,7 +213,7 @@ def _dialect(read: _Read, data: Data) -> Dialect:
     )
 
 
-def _timed(read: _Read, time: str, clock: str | None, keys: Keys) -> _Read:
+def _timed(read: _Read, time: str, clock: str | None, keys: Keys, is_aligned: bool) -> _Read:
     table = read.table
     is_needed = bool(read.source.window) or (keys.by_time and not read.source.join_on)
     if time not in table.frame:
@@ -223,6 +225,6 @@ def _timed(read: _Read, time: str, clock: str | None, keys: Keys) -> _Read:
         return read
     if not (is_needed or read.is_process) and (time in table.doubts or table.frame[time].dtype == "str"):
         return replace(read, table=table.renamed({time: f"{time} ({table.name})"}))
-    if is_needed and clock not in table.frame:
-        clock = clock_of(table, time)
-    return replace(read, table=with_time(table, time, clock, read.source.timezone))
+    if is_needed and not read.source.window:
+        return replace(read, table=timed_samples(table, read.source, keys))
+    return replace(read, table=(with_moment if is_aligned else with_time)(table, time, clock, read.source.timezone))

@@ -3,9 +3,13 @@
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
+import pandas as pd
+
+from gumflow.dataset.accounts import without
 from gumflow.dataset.ids import key_of
 from gumflow.dataset.rules import Extract, Keys, Rules
 from gumflow.errors import listing
+from gumflow.files.cells.times import is_time, lacks_clock
 from gumflow.files.names import fold
 from gumflow.files.reader import stack
 from gumflow.files.table import Table
@@ -13,7 +17,20 @@ from gumflow.files.table import Table
 
 def gathered(extracts: Sequence[Extract], keys: Keys, rules: Rules) -> list[Extract]:
     """Stack the files whose rows are yet to be reduced, as the rows of a part or of a window may lie in several."""
-    return _stacks(extracts, keys, rules, _continues_rows)
+    return [_without_overlap(extract) for extract in _stacks(extracts, keys, rules, _continues_rows)]
+
+
+def _without_overlap(extract: Extract) -> Extract:
+    """Exports that overlap would count an event twice. Only a time shows that equal rows are the same event."""
+    table, hows = extract.table, {how for hows in extract.shape.reduce.values() for how in hows}
+    if not hows & {"sum", "count"} or (files := table.origin["file"].cat.codes).nunique() < 2:
+        return extract
+    timed = [cells for _, cells in table.frame.items() if is_time(cells) and not lacks_clock(cells)]
+    if not timed:
+        return extract
+    first = files.groupby(pd.util.hash_pandas_object(table.frame, index=False).to_numpy()).transform("first")
+    again = (files != first).to_numpy() & timed[0].notna().to_numpy()
+    return replace(extract, table=without(table, again, "an earlier file has the same row"))
 
 
 def stacked(extracts: Sequence[Extract], keys: Keys, rules: Rules) -> list[Extract]:

@@ -1,20 +1,27 @@
 """When each part was made, and the order that follows."""
 
 import math
+from contextlib import suppress
 from dataclasses import replace
 from datetime import UTC, datetime
+from itertools import takewhile
 from numbers import Real
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from gumflow.dataset.clocks import doubt_about_clock
+from gumflow.dataset.differences import words
 from gumflow.dataset.joining import Joined
 from gumflow.dataset.rules import Rules
 from gumflow.errors import InputError
 from gumflow.files.cells import times
 from gumflow.files.names import find_name
 from gumflow.files.table import Table
+from gumflow.plan.shapes import length_of
+
+TAKEN = words("sampled?|sampling|taken|collected|collection|drawn|(?:proben?)?(?:ent)?nahme|pr[ée]l[èe]vement|muestreo")
 
 
 def ordered(joined: Joined, rules: Rules) -> Joined:
@@ -23,6 +30,8 @@ def ordered(joined: Joined, rules: Rules) -> Joined:
         return joined
     if untimed := int(table.frame[time].isna().sum()):
         table = table.noting(f"{untimed:,} parts have no {time!r}, and keep their place in the file.")
+    if doubt := doubt_about_clock(table, str(time)):
+        table = table.noting(f"The parts may be out of order. {doubt}")
     return replace(joined, table=table).take(chronological(table.frame[time]))
 
 
@@ -41,7 +50,8 @@ def date_and_clock(table: Table, time: str, clock: str | None = None) -> tuple[s
         return next(((name, time) for name in beside if name in date_columns(table)), (time, None))
     clocks = [name for name in beside if times.is_clock(table.frame[name]) and not lacks_times(table.frame[name])]
     if clocks and are_days(table.frame[time]):
-        return time, clocks[0]
+        following = takewhile(lambda name: times.is_clock(table.frame[name]), names[at + 1 :])
+        return time, next(filter(TAKEN.search, following), clocks[0])
     return time, None
 
 
@@ -56,14 +66,31 @@ def clock_of(table: Table, time: str) -> str | None:
 
 def are_days(cells: pd.Series) -> bool:
     """Whether these are dates without a time of day."""
+    return are_whole(cells, "D")
+
+
+def are_whole(cells: pd.Series, unit: str) -> bool:
     if cells.dtype.kind != "M":
         return False
-    return all((known == known.dt.normalize()).all() for known in (some.dropna() for some in (cells.iloc[:100], cells)))
+    return all((known == known.dt.floor(unit)).all() for known in (some.dropna() for some in (cells.iloc[:100], cells)))
+
+
+def with_moment(table: Table, time: str, clock: str | None, timezone: str | None) -> Table:
+    """`with_time` for aligning. A table may have a clock of its own, and a row without its clock has no time."""
+    clock = clock if clock in table.frame else clock_of(table, time)
+    if clock is not None and table.frame[clock].hasnans:
+        table = table.with_column(time, table.frame[time].where(table.frame[clock].notna()))
+    table = with_time(table, time, clock, None)
+    if doubt := doubt_about_clock(table, time):
+        raise InputError(doubt)
+    return with_time(table, time, None, timezone)
 
 
 def lacks_times(clock: pd.Series) -> bool:
     """Logs write midnight where they know no time. Sorting by that would scramble the parts."""
-    return bool((clock == "00:00:00").mean() > 0.1)
+    is_midnight = clock == "00:00:00"
+    # A laboratory that samples at 0, 8 and 16 o'clock has each about as often.
+    return bool(is_midnight.mean() > 0.1 and is_midnight.sum() > 2 * max(clock[~is_midnight].value_counts(), default=0))
 
 
 def with_time(table: Table, time: str, clock: str | None, timezone: str | None) -> Table:
@@ -92,16 +119,17 @@ def with_time(table: Table, time: str, clock: str | None, timezone: str | None) 
 
 def _in_utc(table: Table, local: pd.Series, timezone: str) -> pd.Series:
     oldest_first = local[::-1] if _is_newest_first(local) else local
-    try:
-        zoned = oldest_first.dropna().dt.tz_localize(timezone, ambiguous="infer")
-    except ValueError:
-        unclear = local.dt.tz_localize(timezone, ambiguous="NaT", nonexistent="NaT").isna() & local.notna()
-        raise InputError(
-            f"{table.where(np.flatnonzero(unclear))}: in {timezone} the clocks changed at this time, and the "
-            "order of the rows does not tell which hour is meant. Export the times with their offset, or "
-            "leave `timezone` out."
-        ) from None
-    return zoned.dt.tz_convert("UTC").reindex(local.index)
+    known = oldest_first.dropna()
+    for rows in (known, known[known != known.shift()]):  # A long table has each time once for each of its tags.
+        with suppress(ValueError):
+            zoned = rows.dt.tz_localize(timezone, ambiguous="infer").dt.tz_convert("UTC")
+            return zoned.reindex(known.index).ffill().reindex(local.index)
+    unclear = local.dt.tz_localize(timezone, ambiguous="NaT", nonexistent="NaT").isna() & local.notna()
+    raise InputError(
+        f"{table.where(np.flatnonzero(unclear))}: in {timezone} the clocks changed at this time, and the "
+        "order of the rows does not tell which hour is meant. Export the times with their offset, or "
+        "leave `timezone` out."
+    )
 
 
 def chronological(time: pd.Series) -> np.ndarray:
@@ -124,6 +152,29 @@ def row_order(table: Table, time: str | None) -> np.ndarray:
         time, clock = date_and_clock(table, dates[0])
         table = with_time(table, time, clock, None)
     return chronological(table.frame[time])
+
+
+def ticks(time: pd.Series) -> np.ndarray:
+    """Dates as whole microseconds, so that the edges of a window are exact; counts as they are."""
+    return np.asarray(time.dt.as_unit("us").array.asi8 if time.dtype.kind == "M" else time.to_numpy(float))
+
+
+def span(duration: str, time: pd.Series) -> float:
+    """A duration in the `ticks` of this column."""
+    length, has_unit = length_of(duration)
+    if length and has_unit != (time.dtype.kind == "M"):
+        raise InputError(
+            f"{time.name!r} holds numbers and no dates, so give {duration!r} as a bare number, in their unit."
+            if has_unit
+            else f"{time.name!r} holds dates, so {duration!r} needs a unit, as in {duration}min or {duration}h."
+        )
+    return round(length * 1e6) if time.dtype.kind == "M" else length
+
+
+def usual_step(clock: np.ndarray) -> float:
+    """The usual time from one row to the next."""
+    known = np.unique(clock[:5000])
+    return float(np.median(np.diff(known))) if len(known) > 1 else 0.0
 
 
 def as_numbers(time: pd.Series) -> np.ndarray:

@@ -15,6 +15,7 @@ from gumflow.dataset.ids import SEPARATOR, labels_of, respelled
 from gumflow.dataset.problems import Problems
 from gumflow.dataset.rules import Keys
 from gumflow.dataset.schema import Schema, TraceSchema
+from gumflow.dataset.trace_rows import in_order_of_time, label_of, one_column_per_signal
 from gumflow.errors import InputError, listing, suggest
 from gumflow.files.cells import times
 from gumflow.files.cells.labels import categories, identifiers_of
@@ -26,7 +27,6 @@ from gumflow.files.table import Exclusion, Request, Table
 from gumflow.plan.data import Feature, TraceOptions
 
 _PARTS_PER_SIGNAL = 27  # Three for each of the nine features.
-_SIGNAL_NAME = re.compile("signal|sensor|channel|tag|variable|parameter|name", re.IGNORECASE)
 
 
 def read_traces(path: Path, options: TraceOptions, keys: Keys, signals: Sequence[str]) -> Table:
@@ -76,7 +76,7 @@ def tidy(table: Table, known_ids: pd.Series, signals: Sequence[str] | None) -> T
     table = table.with_column(PART, respelled(table.frame[PART], known_ids))
     table = table.without(~table.frame[PART].isin(known_ids).to_numpy(), "a trace of no known part")
     table = table.without(~np.isfinite(table.frame[TIME].to_numpy()), "a trace sample without a time")
-    table = _one_column_per_signal(table)
+    table = one_column_per_signal(table)
     fixed = [name for name in (PART, TIME, PHASE) if name in table.frame]
     others = [name for name in table.frame if name not in fixed]
     if signals is None:
@@ -91,12 +91,7 @@ def tidy(table: Table, known_ids: pd.Series, signals: Sequence[str] | None) -> T
         for name in table.frame
         if name not in {*fixed, *signals}
     ]
-    table = replace(table, frame=table.frame[[*fixed, *signals]], exclusions=table.exclusions + unused)
-    part, time = pd.factorize(table.frame[PART])[0], table.frame[TIME].to_numpy()
-    in_order = ((np.diff(part) > 0) | ((np.diff(part) == 0) & (np.diff(time) >= 0))).all()
-    table = table if in_order else table.take(np.lexsort((time, part)))
-    _refuse_double_recordings(table)
-    return table
+    return in_order_of_time(replace(table, frame=table.frame[[*fixed, *signals]], exclusions=table.exclusions + unused))
 
 
 def trace_schema(table: Table, options: TraceOptions, measured: int) -> TraceSchema:
@@ -150,9 +145,7 @@ def _id_in_name(file: Path, pattern: str | None) -> str:
 
 def _sample_numbers(table: Table) -> np.ndarray:
     """Without a time, the samples of a part are evenly spaced, in the order of the rows."""
-    others = [name for name in table.frame if name not in (PART, PHASE)]
-    names = [name for name in others if not is_numeric(table.frame[name]) and _SIGNAL_NAME.search(name)]
-    by = [PART, *names] if len(others) == 2 else [PART]
+    by = [PART, *filter(None, [label_of(table)])]
     return np.asarray(table.frame.groupby(by, sort=False, dropna=False).cumcount(), float)
 
 
@@ -171,38 +164,3 @@ def _seconds(table: Table) -> np.ndarray:
         where = table.where(np.flatnonzero(is_text))
         raise InputError(f"{where}: the traces' time {column[is_text].iloc[0]!r} is no number and no date.")
     return values
-
-
-def _one_column_per_signal(table: Table) -> Table:
-    """Spread traces that have a row per sample and signal: part, time, signal's name, value."""
-    fixed = [name for name in (PART, TIME, PHASE) if name in table.frame]
-    others = [name for name in table.frame if name not in fixed]
-    names = [name for name in others if not is_numeric(table.frame[name]) and name not in table.doubts]
-    if len(others) != 2 or len(names) != 1:
-        return table
-    label, (value,) = names[0], set(others) - set(names)
-    if not (_SIGNAL_NAME.search(label) or table.frame.duplicated([PART, TIME]).mean() > 0.4):
-        return table
-    table.require_certain([value])
-    signals = table.frame[label].dropna().unique()
-    check_limit(table.name, "cells", len(signals) * len(table.frame))
-    columns = {signal: table.frame[value].where(table.frame[label] == signal) for signal in signals}
-    return replace(table, frame=pd.concat([table.frame[fixed], pd.DataFrame(columns)], axis=1))
-
-
-def _refuse_double_recordings(table: Table) -> None:
-    """Two cycles under one id would blend into a trace that neither had. A coarse clock is no such case."""
-    part, time = pd.factorize(table.frame[PART])[0], table.frame[TIME].to_numpy()
-    line, file = table.origin["line"].to_numpy(), table.origin["file"].cat.codes.to_numpy()
-    same_time = (np.diff(part) == 0) & (np.diff(time) == 0)
-    apart = np.flatnonzero(same_time & ((np.abs(np.diff(line)) > 1) | (np.diff(file) != 0)))
-    signals = table.frame.drop(columns=[PART, TIME, PHASE], errors="ignore")
-    twice = apart[
-        (signals.iloc[apart].notna().to_numpy(bool) & signals.iloc[apart + 1].notna().to_numpy(bool)).any(axis=1)
-    ]
-    if len(twice):
-        at = twice[0]
-        raise InputError(
-            f"{table.where([at, at + 1])}: the trace of part {table.frame[PART].iloc[at]!r} passes the time "
-            f"{time[at]:g} twice. Give each part one recording, with a time that does not start again."
-        )

@@ -56,8 +56,7 @@ def typed_cells(part: Mapping[str, Any], found: Found, schema: Schema, problems:
 def typed_column(cells: pd.Series, column: Input, schema: Schema, rules: Rules, problems: Problems) -> Any:
     words, numbers = stand_ins({} if rules.cells_as_read else schema.missing, column.name)
     if column.kind == "category":
-        text = labels.categories(cells)
-        return (text.mask(text.isin(words)) if words else text).array
+        return labels.without_stand_ins(labels.categories(cells), words, numbers).array
     if cells.dtype == np.float64:
         values = cells.to_numpy()
     elif cells.dtype.kind in "fiub":

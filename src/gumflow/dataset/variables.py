@@ -12,9 +12,10 @@ import pandas as pd
 from gumflow.dataset.rules import Extract, Keys
 from gumflow.errors import InputError, listing, suggest
 from gumflow.files.cells.columns import stand_ins
-from gumflow.files.cells.labels import identifiers_of
+from gumflow.files.cells.labels import identifiers_of, without_stand_ins
 from gumflow.files.cells.numbers import is_numeric, split_numbers
-from gumflow.files.cells.units import same_unit, unit_in_name
+from gumflow.files.cells.units import is_unit, same_unit, unit_in_name
+from gumflow.files.layout.titles import UNIT, is_titled
 from gumflow.files.limits import check_limit
 from gumflow.files.names import find_name, fold, match_names
 from gumflow.files.table import Table
@@ -131,18 +132,20 @@ def _named_values(table: Table, long: Long, spellings: Sequence[str], keys: Keys
     for at, written in enumerate(names):
         name, rows = spelled.get(written, written), order[ends[at] : ends[at + 1]]
         cells = pd.Series(table.frame[long.value].array.take(rows), name=name, copy=False)
-        words, numbers = stand_ins(missing, find_name(name, missing) or name)
-        if words:
-            cells = cells.mask(cells.isin(words) | np.isin(split_numbers(cells)[0], numbers))
-        unit = _unit(table, long, rows, name) or unit_in_name(name) or table.units.get(long.value)
+        cells = without_stand_ins(cells, *stand_ins(missing, find_name(name, missing) or name))
+        unit = unit_of_rows(table, long.unit, rows, name) or unit_in_name(name) or table.units.get(long.value)
         limits = _limits(table, long, rows) if keys.inputs is None else None
         yield Variable(name, as_numbers_if_all_are(cells), rows, unit, limits)
 
 
-def _unit(table: Table, long: Long, rows: np.ndarray, name: str) -> str | None:
-    if long.unit not in table.frame:
+def unit_of_rows(table: Table, column: str | None, rows: np.ndarray, name: str) -> str | None:
+    """From `column`, or where the table lacks that from a column with the title of units."""
+    found = column if column in table.frame else next((own for own in table.frame if is_titled(own, UNIT)), None)
+    if found is None:
         return None
-    cells = table.frame[long.unit].iloc[rows].dropna().drop_duplicates()
+    cells = table.frame[found].iloc[rows].dropna().drop_duplicates()
+    if found != column:  # `Unit` may as well name a plant's units, such as A and C.
+        cells = cells.loc[[is_unit(cell) and not re.fullmatch(r"[A-Z\d-]+", cell) for cell in map(str, cells)]]
     for row, unit in cells.items():
         if not same_unit(str(unit), str(cells.iloc[0])):
             raise InputError(

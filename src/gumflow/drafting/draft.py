@@ -16,6 +16,7 @@ from gumflow.dataset.scheme import Scheme, choose_scheme
 from gumflow.dataset.timeline import date_and_clock, date_columns, lacks_times
 from gumflow.dataset.variables import unreduced
 from gumflow.drafting.bounds import propose_bounds
+from gumflow.drafting.long_tables import explained
 from gumflow.drafting.shapes import find_shapes
 from gumflow.drafting.sheets import sketches_of
 from gumflow.drafting.sketch import Sketch
@@ -55,7 +56,7 @@ def draft_plan(wish: Plan) -> Draft:
     given = wish.data.part_id
     assert not isinstance(given, list)
     request = Request(ids=list(filter(None, [given])), measurands=targets)
-    sketches, unused = sketches_of(wish.data.sources, request, targets)
+    sketches, about_files = sketches_of(wish.data.sources, request, targets)
     spelled = _spellings(sketches, [*targets, *wish.data.ignore, *filter(None, [given, wish.data.time])])
     wish = wish.model_copy(
         update={"measurands": [m.model_copy(update={"column": spelled[m.column]}) for m in wish.measurands]}
@@ -86,7 +87,7 @@ def draft_plan(wish: Plan) -> Draft:
         "'not measured'; if they are real, take it out of data.missing."
         for name, count in zeros.items()
     ]
-    questions = [*shapes.questions, *unused, *questions]
+    questions = [*shapes.questions, *about_files, *questions]
     # To ignore the laboratory's `temp` would also take away the process's `temp (mean)`.
     signals = {unreduced(column.name) for column in dataset.schema.columns}
     ignored |= {name: one.reason for name, one in dataset.suspects.items() if one.certain and name not in signals}
@@ -198,6 +199,12 @@ def _refuse_unnamed_time(table: Table) -> None:
             raise InputError(f"{table.name} seems to have its time in {name!r}. Name it with --trace-time.")
 
 
+def _tells_kinds(cells: pd.Series, values: np.ndarray) -> bool:
+    return (
+        cells.dtype == "str" and 1 < cells.nunique() <= cells.count() / 5 and explained(pd.Series(values), cells) > 0.8
+    )
+
+
 def _questions(dataset: Dataset, ignored: dict[str, str]) -> list[str]:
     questions = [
         f"{name!r} {found.reason}. If it should be no input, list it under data.ignore."
@@ -209,6 +216,16 @@ def _questions(dataset: Dataset, ignored: dict[str, str]) -> list[str]:
         questions.append(
             f"Part ids are repeated: {places}. Training refuses this until data.duplicates is first or last."
         )
+    for name, values in dataset.measurands.items():
+        if name not in dataset.parts:
+            gone = listing(f"{rows.count:,} as {rows.reason}" for rows in dataset.exclusions if rows.kind == "row")
+            raise InputError(f"No part has a value of {name!r}. Of the rows, some are left out: {gone}.")
+        questions += [
+            f"{name!r} is of quite another size for each {other!r}. If those are different things, such as sampling "
+            f"points, keep one with `where: {{{other}: ...}}` on the source."
+            for other in ignored
+            if other in dataset.parts and _tells_kinds(dataset.parts[other], values)
+        ]
     numbers = [column.name for column in dataset.schema.columns if column.kind == "number"]
     for name in [*numbers, *dataset.measurands]:
         if name not in ignored and (is_text := split_numbers(dataset.parts[name])[1]).any():

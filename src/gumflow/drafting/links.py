@@ -7,15 +7,16 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from gumflow.dataset.differences import POSITION, counts_readings, is_quantity, separators, words
+from gumflow.dataset.differences import POSITION, SHIFT, counts_readings, is_quantity, separators, words
 from gumflow.dataset.ids import labels_of, respelled
 from gumflow.dataset.misleading import looks_like_id_name
 from gumflow.dataset.sources import can_identify
+from gumflow.dataset.timeline import are_days, clock_of
 from gumflow.drafting.sketch import Sketch
 from gumflow.files.cells.labels import identifiers_of
 from gumflow.files.cells.numbers import is_numeric
 from gumflow.files.cells.times import is_time
-from gumflow.files.layout.titles import NOMINAL, is_titled
+from gumflow.files.layout.titles import NOMINAL, is_id_title, is_titled
 from gumflow.files.names import find_name, fold, match_names
 
 LOT = words("lot|batch|charge|los|order|auftrag|coil|melt[ _]?(?:no|id)")
@@ -35,7 +36,7 @@ def is_label(sketch: Sketch, name: str) -> bool:
 
 
 def is_named_as_id(name: str) -> bool:
-    return bool(looks_like_id_name(name) or _PART.search(name) or LOT.search(name))
+    return bool(looks_like_id_name(name) or is_id_title(name) or _PART.search(name) or LOT.search(name))
 
 
 def linking_columns(one: Sketch, other: Sketch, taken: Sequence[str], by_values: bool = False) -> list[tuple[str, str]]:
@@ -77,6 +78,24 @@ def are_row_numbers(one: Sketch, name: str, other: Sketch, match: str) -> bool:
     return bool(matched.empty or times[0].max() - times[0].min() > 2 * (matched.max() - matched.min()))
 
 
+def false_ids(lab: Sketch, other: Sketch, taken: Sequence[str]) -> list[tuple[str, str]]:
+    """Two tables may each number their own rows. That shows where the rows of one number differ in a serial or lot."""
+
+    def counts_rows(cells: pd.Series) -> bool:
+        is_part = _PART.search(str(cells.name)) or LOT.search(str(cells.name))
+        return not is_part and cells.dtype == float and cells.is_unique and (cells.diff().abs() == 1).mean() > 0.8
+
+    def is_contradicted(counter: tuple[str, str], link: tuple[str, str]) -> bool:
+        theirs = lab.frame[counter[0]].map(_bare(other.frame[link[1]]).set_axis(other.frame[counter[1]]))
+        ours = _bare(lab.frame[link[0]])
+        return bool((ours != theirs)[ours.notna() & theirs.notna()].mean() > 0.1)
+
+    links = linking_columns(lab, other, taken, by_values=True)
+    counters = [(own, its) for own, its in links if counts_rows(lab.frame[own]) and counts_rows(other.frame[its])]
+    links = [(own, its) for own, its in links if lab.frame[own].dtype == "str" or is_id_title(own)]
+    return [counter for counter in counters if any(is_contradicted(counter, link) for link in links)]
+
+
 def unique_id(sketches: Sequence[Sketch], taken: Sequence[str]) -> str | None:
     """A column that all but surely names the parts. One that every file has goes first."""
     candidates: list[tuple[bool, bool, int, str]] = []
@@ -105,6 +124,15 @@ def paired_id(lab: Sketch, others: Sequence[Sketch], taken: Sequence[str]) -> li
                 changes = {name: (other.frame[name] != other.frame[name].shift()).sum() for name in pair}
                 return sorted(pair, key=lambda name: (not (LOT.search(name) or name == other.date), changes[name]))
     return []
+
+
+def shift_id(lab: Sketch, others: Sequence[Sketch]) -> list[str]:
+    """The day and the shift, if all tables have both, and the laboratory has no time of day."""
+    shift, day = next((name for name in lab.frame if SHIFT.search(name)), None), lab.date
+    if not (shift and day and others and are_days(lab.frame[day])) or clock_of(lab.table, day):
+        return []
+    is_shared = all(other.column(name) is not None for other in others for name in (day, shift))
+    return [day, shift] if is_shared and all(are_days(other.column(day)) for other in others) else []
 
 
 def _is_paired(lab: Sketch, other: Sketch, pair: list[str]) -> bool:
@@ -141,6 +169,7 @@ def repeated_id(sketch: Sketch, targets: Sequence[str], ignored: Sequence[str]) 
     frame, long = sketch.frame, sketch.source.long
     names = [name for name in frame if name not in [*targets, *ignored] and is_label(sketch, name)]
     names = [name for name in names if 1 < frame[name].nunique() <= len(frame) / 1.5 and not POSITION.search(name)]
+    names = [name for name in names if frame[name].count() > len(frame) / 2]  # `Sn` may be tin, and rarely given
     names = [name for name in names if is_named_as_id(name) or long or not is_numeric(frame[name])]
     for name in sorted(names, key=lambda name: (-frame[name].nunique(), not is_named_as_id(name))):
         groups = pd.factorize(frame[name])[0]

@@ -7,27 +7,31 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from gumflow.dataset.differences import POSITION, QUANTITY, words
+from gumflow.dataset.differences import POSITION, QUANTITY, names_tags, words
 from gumflow.dataset.variables import entries
 from gumflow.drafting.links import LOT, is_named_as_id
 from gumflow.drafting.sketch import Sketch
 from gumflow.errors import listing
 from gumflow.files.cells.numbers import is_numeric, split_numbers
 from gumflow.files.cells.times import is_time
-from gumflow.files.names import fold, match_names
+from gumflow.files.layout.titles import UNIT
+from gumflow.files.names import find_name, fold, match_names
 from gumflow.plan.shapes import Long
 
-_VALUE = "actual|act|meas|measured|measuredvalue|(?:var|tag)?value|val|istwert|ist|messwert|wert|valeur|result|reading"
+_VALUE = (
+    "actual|act|meas|measured|measurement|(?:actual|meas|measured|var|tag|float)?value|val|ist(?:wert|mass)?|messwert"
+    "|wert|valeur|mesur[eé]e?|valore?|medid[oa]|misur(?:a|ato)|значение|実測値|測定値|实测值|测量值|pv|avg|result|reading"
+)
 _ROLES = {
-    "unit": "units?|uom|einheit|engunits?",
-    "nominal": "nominal|nom|nominalvalue|soll|sollwert|nennwert|nennmass|target",
+    "unit": f"{UNIT}|engunits?",
+    "nominal": "nominale?|nom|nominalvalue|soll|sollwert|sollmass|nennwert|nennmass|target",
     "lower": r"lsl|ltl|ugw|usg|ut|lo(?:w|wer)?(?:spec)?(?:tol|tolerance|limit|lim)?|-tol|tol-|minustol|tolminus"
     "|untere?s?(?:toleranz|grenze|abmass)",
     "upper": r"usl|utl|ogw|osg|ot|(?:up|upper|hi|high)(?:spec)?(?:tol|tolerance|limit|lim)?|\+tol|tol\+|plustol|tolplus"
     "|obere?s?(?:toleranz|grenze|abmass)",
 }
-_NO_VALUE = words("dev|deviation|abweichung|quality|validity|status|time|ms|table|index|exceed|outtol")
-_NAME = words("name|id|description|bezeichnung|test|element|measurement|messstelle")
+NO_VALUE = words("dev|deviation|abweichung|quality|validity|status|time|ms|table|index|exceed|outtol")
+_NAME = words("name|id|description|bezeichnung|test|element|measurement|messstelle|point")
 _SAMPLE = 20_000
 _SERIES = ["_measurement", "_field"]
 """Together they name a signal in InfluxDB."""
@@ -47,14 +51,17 @@ def make_long(sketch: Sketch, targets: Sequence[str]) -> None:
     texts = [name for name in texts if name not in roles.values()]
     numbered = [name for name, cells in sample.items() if cells.dtype == float and QUANTITY.search(name)]
     if names := _holding(sample, [*texts, *numbered], targets):
-        value = _value_column(sample, [*names, *roles.values()], names)
+        value = _value_column(sample, [*names, *roles.values()], names, roles.get("nominal"))
     else:
-        names, value = _log_of_tags(sample, texts, list(roles.values()))
+        names, value = _log_of_tags(
+            sample, [*texts, *(n for n in numbered if names_tags(n, sample[n]))], list(roles.values())
+        )
     if not names or value is None:
         return
-    is_influx = names[0] in _SERIES and {*_SERIES, "_time"} <= set(frame)
-    if is_influx and frame.duplicated([*names, "_time"]).sum() > frame.duplicated([*_SERIES, "_time"]).sum():
-        names = names if _holding(sample, names, targets) else _SERIES
+    *series, time = (find_name(name, frame.columns) for name in (*_SERIES, "_time"))
+    is_influx = names[0] in series and all([*series, time]) and not _holding(sample, names, targets)
+    if is_influx and frame.duplicated([*names, time]).sum() > frame.duplicated([*series, time]).sum():
+        names = list(map(str, series))
     if "nominal" in roles and not _are_deviations(sample, roles):
         del roles["nominal"]
     found = entries(sample, Long(name=names, value=value))[1]
@@ -77,15 +84,20 @@ def _holding(frame: pd.DataFrame, columns: list[str], targets: Sequence[str]) ->
     return []
 
 
-def _value_column(frame: pd.DataFrame, taken: list[str], names: list[str]) -> str | None:
-    """By its name, or else the column of numbers that depends most on what the row is about."""
+def _value_column(frame: pd.DataFrame, taken: list[str], names: list[str], nominal: str | None = None) -> str | None:
+    """By its name; else the column of numbers that is nearest the nominal values, or depends most on the row's name."""
     free = [name for name in frame if name not in taken and frame[name].count() and not is_time(frame[name])]
     free = [name for name in free if split_numbers(frame[name])[1].sum() < frame[name].count()]
+    flags = [name for name in free if frame[name].dtype == float and frame[name].dropna().isin([-1, 0, 1]).all()]
+    if any(frame[name].dtype == float and (frame[name].dropna() % 1).any() for name in free):
+        free = [name for name in free if name not in flags]  # A `result` of 0 or 1 beside figures is their verdict.
     if named := [name for name in free if re.fullmatch(_VALUE, _bare(name))]:
         return str(max(named, key=lambda name: frame[name].nunique()))  # `reading` may as well be its number
-    free = [name for name in free if not _NO_VALUE.search(name) and not is_named_as_id(name)]
+    free = [name for name in free if not NO_VALUE.search(name) and not is_named_as_id(name)]
     free = [name for name in free if frame.groupby(names)[name].nunique().max() > 1 and is_numeric(frame[name])]
-    return max(free, key=lambda name: _explained(frame[name], frame[names[0]]), default=None)
+    if nominal and np.nan_to_num(aims := split_numbers(frame[nominal])[0]).any():
+        return min(free, key=lambda name: pd.Series(split_numbers(frame[name])[0] - aims).abs().median(), default=None)
+    return max(free, key=lambda name: explained(frame[name], frame[names[0]]), default=None)
 
 
 def _log_of_tags(frame: pd.DataFrame, texts: list[str], taken: list[str]) -> tuple[list[str], str | None]:
@@ -96,7 +108,7 @@ def _log_of_tags(frame: pd.DataFrame, texts: list[str], taken: list[str]) -> tup
             POSITION.search(name)
             or LOT.search(name)
             or not 1 < cells.nunique() <= len(cells) / 1.5
-            or is_numeric(cells)
+            or (is_numeric(cells) and not names_tags(name, cells))
         ):
             continue
         if (value := _value_column(frame, [name, *taken], [name])) is None:
@@ -106,7 +118,7 @@ def _log_of_tags(frame: pd.DataFrame, texts: list[str], taken: list[str]) -> tup
             return [name], value
         others = [own for own in frame if own not in (name, value, *taken)]
         figures = [own for own in others if frame[own].dtype == float and (frame[own].dropna() % 1).any()]
-        if [own for own in figures if not _NO_VALUE.search(own)]:
+        if [own for own in figures if not NO_VALUE.search(own)]:
             continue
         # Rows that differ in nothing but the name and the value are about the same part or moment.
         share_a_key = any(_comes_with_each(frame[own], cells) for own in others)
@@ -125,10 +137,10 @@ def _comes_with_each(key: pd.Series, names: pd.Series) -> bool:
 
 def _differ_in_size(values: pd.Series, names: pd.Series) -> bool:
     levels = pd.Series(split_numbers(values)[0]).groupby(names.to_numpy()).median()
-    return _explained(values, names) > 0.9 and bool(levels.max() - levels.min() > 0.3 * levels.abs().max())
+    return explained(values, names) > 0.9 and bool(levels.max() - levels.min() > 0.3 * levels.abs().max())
 
 
-def _explained(values: pd.Series, names: pd.Series) -> float:
+def explained(values: pd.Series, names: pd.Series) -> float:
     """The share of the variance that lies between the names."""
     numbers = pd.Series(split_numbers(values)[0]).replace([np.inf, -np.inf], np.nan)
     total = numbers.var(ddof=0)

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from gumflow.dataset.differences import counts_readings, refuse_mixed_files, words
+from gumflow.dataset.differences import counts_readings, names_rows, refuse_mixed_files, words
 from gumflow.dataset.ids import labels_of
 from gumflow.dataset.timeline import row_order
 from gumflow.drafting.links import varying_columns
@@ -46,7 +46,16 @@ def reduce_rows(sketch: Sketch, key: list[str], targets: Sequence[str], is_alone
     if not held:
         for name in others:
             refuse_mixed_files(sketch.table, groups, frame[name])
+        steps = [name for name in others if names_rows(frame[name], groups)]
+        if len(steps) == 1 and len(values := [name for name in others if name not in steps]) == 1:
+            sketch.set("long", {"name": steps, "value": values[0]}, f"each {key[0]} has a row for each {steps[0]}")
+            return
         _events(sketch, key, others, sizes, found)
+        found.questions += [
+            f"The rows of each {key[0]} in {sketch.table.name} are of different {name!r}, and `reduce` mixes them. "
+            f"To keep them apart, set `long: {{name: {name}, value: COLUMN}}` in its place, or choose one by `where`."
+            for name in steps[:1]
+        ]
     elif courses := [name for name in held if not counters and _is_a_course(sketch, name, groups)]:
         reduce = {name: ["first", "last"] if name in courses else ["mean"] for name in held}
         sketch.set("reduce", reduce, "the first reading is an input, and the last is the measurand")

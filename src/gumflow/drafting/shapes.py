@@ -9,14 +9,17 @@ from gumflow.dataset.differences import counts_readings
 from gumflow.dataset.ids import respelled
 from gumflow.dataset.sources import can_identify
 from gumflow.dataset.stacking import alike
+from gumflow.drafting.filters import keep_one_place
 from gumflow.drafting.links import (
     LOT,
     are_row_numbers,
+    false_ids,
     is_named_as_id,
     linking_columns,
     paired_id,
     positions_in,
     repeated_id,
+    shift_id,
     unique_id,
     varying_columns,
 )
@@ -27,6 +30,7 @@ from gumflow.errors import InputError, listing
 from gumflow.files.cells.labels import identifiers_of
 from gumflow.files.cells.times import is_time
 from gumflow.files.names import find_name, match_names
+from gumflow.files.reader import stack
 
 
 @dataclass
@@ -42,11 +46,15 @@ def find_shapes(sketches: list[Sketch], targets: Sequence[str], ignored: Sequenc
     measured = [sketch for sketch in sketches if match_names(targets, sketch.names)]
     lab = measured[0]
     others = [sketch for sketch in sketches if sketch not in measured and not alike(sketch.table, lab.table)]
+    if not given:
+        _set_row_numbers_aside(lab, others, taken, found)
     is_unlinked = not given and not any(linking_columns(lab, other, taken, by_values=True) for other in others)
-    if others and is_unlinked and all(sketch.date for sketch in [*measured, *others]):
+    pair = shift_id(lab, others) if is_unlinked else []
+    if others and is_unlinked and not pair and all(sketch.date for sketch in [*measured, *others]):
+        keep_one_place(measured, targets, found)
         align_by_time(measured, others, found, has_ids=False)
         return found
-    pair = paired_id(lab, others, taken)
+    pair = pair or paired_id(lab, others, taken)
     pair = pair if not given or given in pair else []
     part_id = pair[0] if pair else given or _part_id(lab, others, sketches, targets, ignored)
     if part_id is None and len(sketches) == 1 and (samples := split_off_samples(lab, targets)):
@@ -78,6 +86,13 @@ def find_shapes(sketches: list[Sketch], targets: Sequence[str], ignored: Sequenc
         if key := list(match_names(key, sketch.frame.columns).values()):
             reduce_rows(sketch, key, targets, is_alone=all(one.source.join_on for one in others), found=found)
     return found
+
+
+def _set_row_numbers_aside(lab: Sketch, others: Sequence[Sketch], taken: Sequence[str], found: Findings) -> None:
+    names = [name for other in others for pair in false_ids(lab, other, taken) for name in pair]
+    found.ignored |= dict.fromkeys(names, "each table numbers its own rows")
+    for sketch in [lab, *others]:
+        sketch.table = sketch.table.without_columns(names, "counts the rows")
 
 
 def _refuse_restarting_ids(lab: Sketch, others: Sequence[Sketch], part_id: str) -> None:
@@ -178,7 +193,8 @@ def _holding_ids(sketch: Sketch, holder: Sketch, part_id: str, taken: Sequence[s
 def _whole_id(sketches: Sequence[Sketch], lab: Sketch, part_id: str, targets: Sequence[str]) -> list[str]:
     """With the columns by which the rows of one id are different parts. It is named as in the process data."""
     own = lab.source.part_id or part_id
-    if lab.column(own) is None or not (positions := positions_in(lab, [own], targets)):
+    whole = Sketch(lab.source, stack([one.table for one in sketches if alike(one.table, lab.table)], lab.table.name))
+    if lab.column(own) is None or not (positions := positions_in(whole, [own], targets)):
         return [part_id]
     name = next((one.source.part_id for one in sketches if one.source.part_id and one is not lab), part_id)
     for sketch in sketches:

@@ -1,25 +1,27 @@
 """Read the files of a draft. Each sheet of a workbook that has to do with the measurands is a source."""
 
 from collections.abc import Sequence
-from contextlib import suppress
 
 import pandas as pd
 
 from gumflow.dataset.stacking import alike
+from gumflow.drafting.dittos import fill_down
+from gumflow.drafting.file_names import read_file_names
 from gumflow.drafting.lines_above import name_the_columns, read_lines_above
 from gumflow.drafting.links import linking_columns
 from gumflow.drafting.long_tables import make_long
 from gumflow.drafting.members import sketches_in
 from gumflow.drafting.sketch import Sketch
-from gumflow.errors import InputError
+from gumflow.drafting.split_ids import split_ids
+from gumflow.drafting.time_columns import unite_times
 from gumflow.files.names import match_names
-from gumflow.files.reader import read_source
+from gumflow.files.reader import sheets_of
 from gumflow.files.table import Request
 from gumflow.plan.data import Source
 
 
 def sketches_of(sources: Sequence[Source], request: Request, targets: Sequence[str]) -> tuple[list[Sketch], list[str]]:
-    """Also says which sheets are not used."""
+    """Also says what the user has to check, such as sheets that are not used."""
     files = [sketch for source in sources for sketch in sketches_in(source, request)]
     for file in files:
         others = [other for other in files if other is not file]
@@ -27,11 +29,20 @@ def sketches_of(sources: Sequence[Source], request: Request, targets: Sequence[s
         name_the_columns(file, others)
     books = [_sheets(file, request) for file in files]
     everything = [sheet for book in books for sheet in book]
+    for sketch in everything:
+        fill_down(sketch)
+        if any(record["dialect"].get("year_first") for record in sketch.table.records):
+            sketch.set("year_first", True, "a later file of one day would not show it")
+    for sketch in everything:
+        unite_times(sketch, [other for other in everything if other is not sketch], targets)
+    questions = read_file_names(everything, targets)
     plain = [name for sketch in everything for name in sketch.table.frame]
     for sketch in everything:
-        if not match_names(targets, sketch.table.frame.columns):
+        if not (sketch.source.long or match_names(targets, sketch.table.frame.columns)):
             make_long(sketch, [name for name in targets if not match_names([name], plain)])
     measured = [sketch for sketch in everything if match_names(targets, sketch.names)]
+    for lab in measured:
+        questions += split_ids(lab, [sketch for sketch in everything if sketch not in measured], targets)
     kept = [book[0] for book in books if len(book) == 1]
     kept += measured[:1] if not any(sketch in kept for sketch in measured) else []
     # Twice, as a sheet of lots may be linked by way of a later sheet.
@@ -44,26 +55,14 @@ def sketches_of(sources: Sequence[Source], request: Request, targets: Sequence[s
         for sheet in everything
         if sheet not in kept
     ]
-    return [sketch for sketch in everything if sketch in kept], unused
+    return [sketch for sketch in everything if sketch in kept], questions + unused
 
 
 def _sheets(file: Sketch, request: Request) -> list[Sketch]:
-    path = file.source.path
-    if file.table.dialect.get("format") != "workbook" or file.source.sheet or path is None or not path.is_file():
+    if file.table.dialect.get("format") != "workbook" or file.source.sheet:
         return [file]
-    from python_calamine import CalamineError, CalamineWorkbook, SheetVisibleEnum
-
-    try:
-        with path.open("rb") as opened:
-            described = CalamineWorkbook.from_filelike(opened).sheets_metadata
-    except CalamineError:  # It lies in an archive.
-        return [file]
-    sheets = []
-    for name in (sheet.name for sheet in described if sheet.visible == SheetVisibleEnum.Visible):
-        with suppress(InputError):  # It is empty, or no table.
-            source = file.source.model_copy(update={"sheet": name})
-            if (table := read_source(source, request)).frame.select_dtypes(float).count().any():
-                sheets.append(Sketch(source, table))
+    tables = sheets_of(file.source, request)
+    sheets = [Sketch(file.source.model_copy(update={"sheet": name}), table) for name, table in tables.items()]
     return sheets if len(sheets) > 1 else [file]
 
 

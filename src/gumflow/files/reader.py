@@ -7,19 +7,25 @@ import os
 import re
 from collections.abc import Iterable
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
+
+import pandas as pd
 
 from gumflow.errors import InputError, listing, suggest
 from gumflow.files.formats.archives import unpacked
 from gumflow.files.formats.signatures import format_of
+from gumflow.files.layout.id_pieces import with_pieces
+from gumflow.files.layout.time_pieces import with_whole_time
+from gumflow.files.layout.trends import as_long
 from gumflow.files.limits import check_limit
-from gumflow.files.names import fold
+from gumflow.files.names import find_name, fold, match_names
 from gumflow.files.stacking import require_units, stack
 from gumflow.files.table import Request, Table
-from gumflow.plan.data import Source
+from gumflow.plan.data import FileOptions, Source
 
-__all__ = ["files_of", "read_file", "read_source", "require_units", "stack"]
+__all__ = ["files_of", "read_file", "read_source", "rearranged", "require_units", "sheets_of", "stack", "title_of"]
 
 _QDAS_PAIR = (".dfd", ".dfx")
 
@@ -35,6 +41,7 @@ class MixedArchiveError(InputError):
 def read_file(path: Path, request: Request | None = None) -> Table:
     """Read one file. It is read once, so that its hash is that of the very bytes that were parsed."""
     request = request or Request()
+    request = replace(request, ids=[*request.ids, *(request.options.split or ())])  # 101.10 is not 101.1
     pieces = {file: _bytes_of(file) for file in _with_companion(path)}
     data = b"\n".join(pieces.values())
     with ThreadPoolExecutor(1) as beside:
@@ -45,13 +52,43 @@ def read_file(path: Path, request: Request | None = None) -> Table:
         {"name": file.name, "sha256": digest.hexdigest(), "rows": len(table.frame), "dialect": table.dialect}
         for file, digest in zip(pieces, hashes, strict=True)
     ]
-    return replace(table, records=records)
+    return rearranged(replace(table, records=records), request.options)
 
 
 def _parsed(name: str, data: bytes, request: Request) -> Table:
     module = "qdas" if name.lower().endswith((".dfq", *_QDAS_PAIR)) else format_of(name, data)
     table: Table = importlib.import_module(f"gumflow.files.formats.{module}").read(name, data, request)
+    title = title_of(name, request.options.sheet)
+    for column, pattern in (request.options.in_name or {}).items():
+        if not find_name(column, table.frame.columns):
+            table = table.with_column(column, pd.Series(_in_name(title, column, pattern), table.frame.index, "str"))
     return table
+
+
+def title_of(name: str, sheet: str | None) -> str:
+    """What `in_name` searches: a file's name without folder and extensions, and a sheet that is named in brackets."""
+    stem = re.sub(r"(?:\.[A-Za-z]\w{1,6})?(?:\.(?:gz|bz2|xz))?$", "", name.rpartition("/")[2], count=1)
+    return f"{stem} ({sheet})" if sheet else stem
+
+
+def _in_name(title: str, column: str, pattern: str) -> str:
+    if not (found := re.search(pattern, title)) or not found[1]:
+        raise InputError(f"`in_name` finds no {column!r} in the name {title!r}, by the pattern {pattern}")
+    return found[1]
+
+
+def rearranged(table: Table, options: FileOptions) -> Table:
+    """By the keys that act on a typed table, whatever its format."""
+    for name in match_names(options.fill_down or (), table.frame.columns).values():
+        cells = table.frame[name].ffill()
+        note = (
+            f"{table.name}: {cells.count() - table.frame[name].count():,} empty cells of {name!r} take the one above."
+        )
+        table = table.with_column(name, cells).noting(note)
+    for column, names in (options.split or {}).items():
+        table = with_pieces(table, column, names)
+    table = with_whole_time(table, options.time_from) if options.time_from else table
+    return as_long(table) if options.trend else table
 
 
 def _of_archive(name: str, members: dict[str, bytes], request: Request) -> Table:
@@ -79,12 +116,28 @@ def _of_archive(name: str, members: dict[str, bytes], request: Request) -> Table
 def read_source(source: Source, request: Request) -> Table:
     request = replace(request, options=source.file_options())
     if source.path is not None:
-        return stack([read_file(path, request) for path in files_of(source.path)], source.path.name)
+        tables = {path: read_file(path, request) for path in files_of(source.path)}
+        if len({path.name for path in tables}) < len(tables):
+            tables = {path: table.called(f"{path.parent.name}/{table.name}") for path, table in tables.items()}
+        return stack(list(tables.values()), source.path.name)
     from gumflow.files.formats.sql import read_query
 
     assert source.sql is not None
     assert source.url_env is not None
-    return read_query(source.sql, source.url_env, request)
+    return rearranged(read_query(source.sql, source.url_env, request), request.options)
+
+
+def sheets_of(source: Source, request: Request) -> dict[str, Table]:
+    """The visible sheets of a workbook that hold a table with numbers. None for any other source."""
+    from gumflow.files.formats.workbook import visible_sheets
+
+    tables = {}
+    for name in visible_sheets(source.path) if source.path and source.path.is_file() else ():
+        with suppress(InputError):  # It is empty, or no table.
+            table = read_source(source.model_copy(update={"sheet": name}), request)
+            if table.frame.select_dtypes(float).count().any():
+                tables[name] = table
+    return tables
 
 
 def files_of(path: Path) -> list[Path]:

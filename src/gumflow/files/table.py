@@ -91,6 +91,11 @@ class Table:
         frame = self.frame.drop(columns=[column.what for column in gone])
         return replace(self, frame=frame, exclusions=[*self.exclusions, *gone])
 
+    def called(self, name: str) -> "Table":
+        """By a name that tells it from another sheet of its file, or from another file of its name."""
+        files = self.origin["file"].cat.rename_categories({self.name: name})
+        return replace(self, name=name, origin=self.origin.assign(file=files))
+
     def noting(self, note: str) -> "Table":
         return replace(self, notes=[*self.notes, note])
 

@@ -9,7 +9,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, field_validator, mo
 from gumflow.plan.section import EVERY_COLUMN as EVERY_COLUMN
 from gumflow.plan.section import PlanPath, Section, listed
 from gumflow.plan.section import Words as Words
-from gumflow.plan.shapes import Interval, Shape
+from gumflow.plan.shapes import Duration, Interval, Shape, length_of
 
 
 def _one_group(pattern: str) -> str:
@@ -25,6 +25,42 @@ def _one_group(pattern: str) -> str:
 Steps = Annotated[list[Annotated[int, Field(ge=1, le=1000)]], BeforeValidator(listed)]
 Duplicates = Literal["first", "last"]
 Feature = Literal["mean", "sd", "min", "max", "integral", "slope"]
+NamePattern = Annotated[str, AfterValidator(_one_group)]
+
+
+class TimePieces(Section):
+    """The columns that together say when a row was."""
+
+    unix: str | None = None
+    date: str | None = None
+    year: str | None = None
+    month: str | None = None
+    day: str | None = None
+    hour: str | None = None
+    minute: str | None = None
+    second: str | None = None
+    hhmm: str | None = None
+    hhmmss: str | None = None
+    shift: str | None = None
+    shifts: dict[str, Duration] = Field(default_factory=dict, description="How long after the date's midnight each is")
+
+    @property
+    def columns(self) -> dict[str, str]:
+        return self.model_dump(exclude_none=True, exclude={"shifts"})
+
+    @model_validator(mode="after")
+    def _make_one_time(self) -> Self:
+        given = set(self.columns)
+        days = given & {"unix", "date", "year", "month", "day"}
+        if days not in ({"date"}, {"year", "month", "day"}) and given != {"unix"}:
+            raise ValueError("name either date; or year, month and day; or unix alone.")
+        if len(given & {"hour", "hhmm", "hhmmss", "shift"}) > 1:
+            raise ValueError("name only one of hour, hhmm, hhmmss and shift.")
+        if (self.minute and not self.hour) or (self.second and not self.minute):
+            raise ValueError("minute needs hour, and second needs minute.")
+        if bool(self.shift) != bool(self.shifts) or not all(length_of(at)[1] for at in self.shifts.values()):
+            raise ValueError("shift goes with shifts, which has a time for each, as in {1: 14h, 2: 22h, 3: 30h}.")
+        return self
 
 
 class FileOptions(Section):
@@ -34,6 +70,7 @@ class FileOptions(Section):
     delimiter: Literal[",", ";", "|", "tab", "blanks"] | None = None
     decimal: Literal[".", ","] | None = None
     day_first: bool | None = None
+    year_first: bool | None = None
     timezone: str | None = None
     sheet: str | None = None
     header_line: int | None = Field(None, ge=0, le=10_000)
@@ -49,6 +86,11 @@ class FileOptions(Section):
     censored: Literal["missing", "bound"] | None = None
     part_type: str | None = None
     member: str | None = None
+    in_name: dict[str, NamePattern] | None = None
+    fill_down: Words | None = None
+    split: dict[str, Annotated[Words, Field(min_length=2)]] | None = None
+    time_from: TimePieces | None = None
+    trend: bool = False
 
     @field_validator("encoding")
     @classmethod
@@ -71,7 +113,8 @@ class FileOptions(Section):
     def lasting(self) -> "FileOptions":
         """The options that say what to read and not how it is written, and so hold for a file of any dialect."""
         keys = "sheet timezone id_field short_rows long_rows stray_lines parts_in above durations censored part_type"
-        return FileOptions(**{key: getattr(self, key) for key in [*keys.split(), "member"]})
+        keys += " member in_name fill_down split time_from trend year_first"
+        return FileOptions(**{key: getattr(self, key) for key in keys.split()})
 
     def file_options(self) -> "FileOptions":
         """The reading options alone, without the path or query of a section that extends them."""
@@ -106,7 +149,7 @@ class TraceOptions(FileOptions):
 
     time: str | None = None
     part_id: str | None = None
-    id_pattern: Annotated[str, AfterValidator(_one_group)] | None = None
+    id_pattern: NamePattern | None = None
     signals: Words | None = None
     phase: str | None = None
     features: list[Feature] | None = Field(None, min_length=1)

@@ -2,11 +2,12 @@
 
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
-from gumflow.files.cells import labels
+from gumflow.files.cells import labels, times
 from gumflow.files.cells.raw import Cells
 from gumflow.files.cells.typist import Typist
 from gumflow.files.cells.units import unit_in_name
@@ -37,13 +38,16 @@ def typed_table(
     )
     missing = {found: request.missing[key] for key, found in match_names(request.missing, columns).items()}
     missing[EVERY_COLUMN] = request.missing.get(EVERY_COLUMN, ())
-    for column, cells in columns.items():
+    texts = [cells.text for cells in columns.values()]
+    for at, (column, cells) in enumerate(columns.items()):
         if column in ids:
             typist.done[column] = labels.identifiers(cells.as_text())
         elif column in categories:
             text = labels.categories(labels.text_series(cells.as_text()))
-            typist.done[column] = text.mask(text.isin(stand_ins(missing, column)[0]))
+            typist.done[column] = labels.without_stand_ins(text, *stand_ins(missing, column))
         else:
+            for beside in texts[at + 1 : at + 2] + texts[max(at - 1, 0) : at]:
+                cells = replace(cells, text=times.with_halves(cells.text, beside))
             typist.add(column, cells, stand_ins(missing, column), column in numbers)
     typist.settle_numbers(usual_marks)
     typist.settle_times(list(columns), numbers)

@@ -9,7 +9,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from gumflow.files.cells.numbers import matches, number_text
+from gumflow.files.cells.numbers import matches, number_text, split_numbers
 
 _TEXT = pd.api.types.pandas_dtype("str")
 EMPTY = (
@@ -62,6 +62,13 @@ def categories(column: pd.Series) -> pd.Series:
     distinct = pc.unique(text.filter(odd))
     spelled = pa.array(map(category, distinct.to_pylist()), pa.large_string())
     return text_series(pc.if_else(odd, spelled.take(pc.index_in(text, distinct)), text))
+
+
+def without_stand_ins(text: pd.Series, words: list[str], numbers: list[float]) -> pd.Series:
+    """Empty the cells that are one of the words, or one of the numbers however it is written, as `0999` for 999."""
+    if not words:
+        return text
+    return text.mask(text.isin(words) | (np.isin(split_numbers(text)[0], numbers) if numbers else False))
 
 
 def identifiers(text: pa.Array) -> pd.Series:

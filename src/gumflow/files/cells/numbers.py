@@ -117,7 +117,7 @@ def split_numbers(column: pd.Series) -> tuple[np.ndarray, np.ndarray]:
 
 def is_numeric(column: pd.Series) -> bool:
     """Whether more than half of the filled cells are numbers."""
-    return bool(2 * split_numbers(column)[1].sum() < column.count()) or column.dtype == float
+    return bool(column.dtype == float or 2 * split_numbers(column)[1].sum() < column.count())
 
 
 def number_text(values: np.ndarray) -> pa.Array:

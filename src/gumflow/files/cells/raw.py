@@ -22,10 +22,16 @@ class Cells:
     exact: np.ndarray | None = None
     marks: frozenset[str] = frozenset()
     """The decimal marks that the text behind `exact` proved."""
+    moments: pa.Array | None = None
+    """In place of both, the dates and times that the format stores as such."""
 
     @classmethod
     def of_numbers(cls, values: np.ndarray, marks: frozenset[str] = frozenset()) -> "Cells":
         return cls(_no_text(len(values)), values, marks)
+
+    @classmethod
+    def of_moments(cls, moments: pa.Array) -> "Cells":
+        return cls(_no_text(len(moments)), moments=moments)
 
     @classmethod
     def of_objects(cls, cells: Sequence[object]) -> "Cells":
@@ -38,13 +44,17 @@ class Cells:
         return cls(labels.trimmed(pa.array(cells, pa.string())))
 
     def filled(self) -> np.ndarray:
-        has_text = np.asarray(self.text.is_valid())
+        has_text = np.asarray((self.text if self.moments is None else self.moments).is_valid())
         return has_text if self.exact is None else has_text | ~np.isnan(self.exact)
 
     def take(self, rows: np.ndarray) -> "Cells":
+        if self.moments is not None:
+            return Cells.of_moments(self.moments.take(rows))
         return Cells(self.text.take(rows), None if self.exact is None else self.exact[rows], self.marks)
 
     def as_text(self) -> pa.Array:
+        if self.moments is not None:
+            return self.moments.cast(pa.string())
         return self.text if self.exact is None else pc.coalesce(self.text, number_text(self.exact))
 
 

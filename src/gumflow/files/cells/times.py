@@ -1,6 +1,7 @@
 """Dates and times of day from text."""
 
 import re
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -8,10 +9,10 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from gumflow.files.cells.numbers import matches, number_text, sample_of
+from gumflow.files.cells.numbers import matches, narrowed, number_text, sample_of
 
 CLOCK = (
-    r"(?P<hour>[01]?\d|2[0-3])[:._](?P<minute>[0-5]\d)(?:[:._](?P<second>[0-5]\d(?:[.,]\d+)?))?"
+    r"(?P<hour>[01]?\d|2[0-4])[:._](?P<minute>[0-5]\d)(?:[:._](?P<second>[0-5]\d(?:[.,]\d+)?))?"
     r" ?(?P<half>[AaPp][Mm])?"
 )
 DATE = (
@@ -20,6 +21,25 @@ DATE = (
     rf"(?:[ T/,_]+{CLOCK} ?(?P<zone>Z|UTC|GMT|[+-]\d\d(?::?\d\d)?)?)?"
 )
 SHORT_CLOCK = r"\d:\d:\d|\d:\d\d:\d(?:\D|$)"
+_DAY = r"\d{1,4}[-./]\d\d?[-./]\d{2,4}"
+_SHORT_DATE = r"(?P<a>\d\d)[-./](?P<b>\d\d?)[-./](?P<c>\d\d)(?P<after>\D|$)"
+_RESPELLINGS = {
+    r"^(\d{4}) ?[年년] ?(\d\d?) ?[月월] ?(\d\d?) ?[日일]": r"\1-\2-\3",
+    rf"^[A-Za-zà-ü]{{2,10}}\.?,? ({_DAY})": r"\1",  # The day of the week
+    r"(^| )([012]?\d) ?h ?([0-5]\d)$": r"\1\2:\3",
+    r"(\d:\d\d) ?([AaPp])\.[ \xa0]?[Mm]\.$": r"\1 \2m",
+    r"(?:오전|上午|午前) ?(\d[\d:]+)$": r"\1 AM",
+    r"(?:오후|下午|午後) ?(\d[\d:]+)$": r"\1 PM",
+    r" (?:CET|MEZ)$": "+01:00",
+    r" (?:CEST|MESZ)$": "+02:00",
+    r"(\d:\d\d:\d\d):(\d{3})$": r"\1.\2",
+    rf"^(\d\d?:\d\d(?::\d\d)?),? ({_DAY})$": r"\2 \1",
+}
+_UNUSUAL = (
+    rf"\d{{4}} ?[年년].*[日일].*|[A-Za-zà-ü]{{2,10}}\.?,? {_DAY} \d\d?[:h].*|\d\d?:[\d:]+,? {_DAY}|"
+    rf"(?:{_DAY},? )?(?:[012]?\d ?h ?[0-5]\d|[\d:]+ ?[AaPp]\.[ \xa0]?[Mm]\.|\d\d?:\d\d:\d\d:\d{{3}})|"
+    rf"(?:{_DAY} )?(?:오[전후]|[上下]午|午[前後]) ?[\d:]+|{_DAY} [\d:.]+ (?:CES?T|MES?Z)"
+)
 DATE_NAME = re.compile(r"(?:^|[\W_])(?:date|datum|dato|datetime|timestamp|zeitstempel)$|ed[ _]at$", re.I)
 _MONTHS = "jan feb mar|mär|mrz apr may|mai jun jul aug sep oct|okt nov dec|dez"
 _MONTH = {name: str(number) for number, names in enumerate(_MONTHS.split(), 1) for name in names.split("|")}
@@ -57,12 +77,33 @@ def lacks_clock(column: object) -> bool:
     return bool((filled == filled.dt.normalize()).all() if column.dtype.kind == "M" else ":" not in filled.iloc[0])
 
 
-def zero_padded(text: pa.Array) -> pa.Array:
-    """8:10:7 as 8:10:07."""
+def in_usual_form(text: pa.Array) -> pa.Array:
+    """Dates and times as other countries and programs write them, in the form that `DATE` and `CLOCK` know."""
+    if not looks_like(text, _UNUSUAL):
+        return text
+    for pattern, usual in _RESPELLINGS.items():
+        text = pc.replace_substring_regex(text, pattern, usual)
+    return text
+
+
+def in_full(text: pa.Array) -> pa.Array:
+    """8:10:7 as 8:10:07, `3 PM` as 3:00 PM, and `8 Uhr` as 8:00."""
+    if looks_like(text, r"\d\d?(?: ?[AaPp][Mm]|(?:[:.]\d\d)? ?Uhr)"):
+        text = pc.replace_substring_regex(text, r"^(\d\d?)( ?[AaPpU])", r"\1:00\2")
+        text = pc.replace_substring_regex(text, " ?Uhr$", "")
     if not matches(sample_of(text), SHORT_CLOCK).any():
         return text
     text = pc.replace_substring_regex(text, r"(\d):(\d:\d)", r"\1:0\2")
     return pc.replace_substring_regex(text, r"(\d:\d\d):(\d(?:\D|$))", r"\1:0\2")
+
+
+def with_halves(text: pa.Array, beside: pa.Array) -> pa.Array:
+    """Times of a twelve-hour clock, with the AM or PM of the column beside them. Any other text stays as it is."""
+    if not {"AM", "PM", "am", "pm", "a.m.", "p.m."} & set(beside[:5].to_pylist()):
+        return text
+    halves = pc.replace_substring(narrowed(beside), ".", "")
+    is_twelve = matches(text, r"(?:^|[ T])(?:0?[1-9]|1[0-2]):\d\d(?::[\d.,]+)?$") & matches(halves, "^[AaPp][Mm]$")
+    return pc.binary_join_element_wise(text, halves, " ") if is_twelve.sum() == len(text.drop_null()) else text
 
 
 def parse_clock(text: pa.Array) -> pd.Series | None:
@@ -73,17 +114,40 @@ def parse_clock(text: pa.Array) -> pd.Series | None:
 
 def clock_text(clock: pd.Series) -> pd.Series:
     stamps = pa.array(pd.Timestamp(0).as_unit("us") + clock).cast(pa.time64("us")).cast(pa.string())
-    return pc.replace_substring(stamps, ".000000", "").to_pandas()
+    text = pc.replace_substring(stamps, ".000000", "").to_pandas()
+    return text.mask(clock >= pd.Timedelta(days=1), "24" + text.str[2:])
+
+
+def plain_dates(cells: pa.Array) -> pd.Series | None:
+    """Stored times or ISO 8601 as `parse_dates` gives them. None if there are none, or a cell needs a closer look."""
+    zones = [cells.type.tz and "UTC"] if pa.types.is_timestamp(cells.type) else [None, "UTC"]
+    for zone in zones if cells.null_count < len(cells) else ():
+        with suppress(pa.ArrowInvalid):
+            cells[:20].cast(pa.timestamp("us", zone))
+            return cells.cast(pa.timestamp("us", zone)).to_pandas()
+    return None
+
+
+def with_century(text: pa.Array, is_declared: bool) -> pa.Array | None:
+    """25-03-13 as 2025-03-13, if the year comes first. As the 25th of March, it would lie a year from 25-03-14."""
+    if not looks_like(text, rf"{_SHORT_DATE}.*"):
+        return None
+    if not is_declared:
+        fields = pc.extract_regex(text.drop_null(), f"^{_SHORT_DATE}")
+        a, b, c = (_number(_field(fields, name)) for name in "abc")
+        days = pd.to_datetime(pd.DataFrame({"year": a + 2000, "month": b, "day": c}), errors="coerce")
+        # Monthly values are dated the first, and are not of the year 2001.
+        if days.hasnans or c.nunique() < 3 or not 1 < a.max() < 70:
+            return None
+        if (days.max() - days.min()).days >= 36 * (c.max() - c.min()):
+            return None
+    return pc.replace_substring_regex(text, f"^{_SHORT_DATE}", r"20\1-\2-\3\4")
 
 
 def parse_dates(text: pa.Array, day_first: bool | None) -> tuple[pd.Series, bool | None]:
     """Parse to datetime64[us], in UTC if the cells name a zone. Also says whether the day came first."""
-    for zone in (None, "UTC"):
-        try:
-            text[:20].cast(pa.timestamp("us", zone))
-            return text.cast(pa.timestamp("us", zone)).to_pandas(), None
-        except pa.ArrowInvalid:
-            continue
+    if (plain := plain_dates(text)) is not None:
+        return plain, None
     filled = np.asarray(text.is_valid())
     fields = pc.extract_regex(text, f"^{DATE}$")
     days, day_first = _days(fields, filled, day_first)

@@ -1,5 +1,6 @@
 """Find the type of the columns that the caller has not settled."""
 
+import re
 from dataclasses import dataclass, field, replace
 from itertools import pairwise
 from typing import Any
@@ -48,20 +49,25 @@ class Typist:
     def add(self, column: str, cells: Cells, declared: tuple[list[str], list[float]], numeric: bool) -> None:
         after_date, self.after_date = self.after_date, False
         words, values = declared
+        if not numeric and (dates := _plain_dates(cells, words)) is not None:
+            self.done[column], self.after_date = dates, True
+            return
+        if cells.moments is not None:
+            cells = Cells(cells.as_text())
         if words:
             named = np.asarray(pc.is_in(cells.text, pa.array(words, pa.string())))
             cells = replace(cells, text=labels.blanked(cells.text, named))
         written, cells = cells, replace(cells, text=narrowed(cells.text))
-        if times.looks_like(cells.text, durations.DURATION):
-            self.clocked[column] = cells.text
+        if times.looks_like(usual := times.in_usual_form(cells.text), durations.DURATION):
+            self.clocked[column] = usual
         elif unit := unit_in_cells(sample_of(cells.text).to_pylist()):
             self.units[column] = unit
             written = cells = replace(cells, text=pc.replace_substring_regex(cells.text, rf"(\d) ?\Q{unit}\E$", r"\1"))
         if (numbers := self._numbers(column, cells, numeric)) is not None:
             self.waiting[column] = (cells, numbers, values)
             return
-        text = labels.categories(labels.text_series(written.as_text()))
-        parsed = self._time(column, times.zero_padded(narrowed(pa.array(text))), after_date)
+        text = labels.without_stand_ins(labels.categories(labels.text_series(written.as_text())), words, values)
+        parsed = self._time(column, times.in_full(times.in_usual_form(narrowed(pa.array(text)))), after_date)
         self.done[column] = text if parsed is None else parsed
 
     def _numbers(self, column: str, cells: Cells, numeric: bool) -> Numbers | None:
@@ -90,7 +96,7 @@ class Typist:
         clock = times.parse_clock(text) if times.looks_like(text, times.CLOCK) else None
         if times.looks_like(text, times.DATE) and not (after_date and clock is not None):
             try:
-                dates, day_first = times.parse_dates(text, self.request.options.day_first)
+                dates, day_first = times.parse_dates(self._with_century(column, text), self.request.options.day_first)
             except times.UnclearTimeError as error:
                 if clock is None:
                     self.after_date = True
@@ -101,6 +107,20 @@ class Typist:
                     self.dialect["day_first"] = day_first
                 return dates
         return None if clock is None else times.clock_text(clock)
+
+    def _with_century(self, column: str, text: pa.Array) -> pa.Array:
+        declared = self.request.options.year_first
+        if declared is False or (declared is None and self.request.options.day_first is not None):
+            return text
+        if (full := times.with_century(text, bool(declared))) is None:
+            return text
+        if not declared:
+            self.dialect["year_first"] = True
+            self.notes.append(
+                f"{self.name}: {column!r} has its year first. A file of one day cannot show that, so set "
+                "`year_first: true` on the source."
+            )
+        return full
 
     def settle_numbers(self, usual_marks: str) -> None:
         proven = {mark for _, numbers, _ in self.waiting.values() for mark in numbers.marks}
@@ -207,3 +227,12 @@ class Typist:
     def _doubt(self, column: str, text: pa.Array, row: int, reason: str) -> None:
         where = lines_of(self.name, [self.lines[row]])
         self.doubts[column] = f"{where}, column {column!r}: {text[row].as_py()!r} {reason}."
+
+
+def _plain_dates(cells: Cells, stand_ins: list[str]) -> pd.Series | None:
+    """A short cut for a log's millions of times, unless one of them may stand for "no value"."""
+    if cells.exact is not None or any(re.match(r"\d{4}-", word) for word in stand_ins):
+        return None
+    if cells.moments is not None:
+        return times.plain_dates(cells.moments)
+    return times.plain_dates(cells.text) if times.looks_like(cells.text, times.DATE) else None

@@ -8,6 +8,7 @@ import pyarrow.compute as pc
 from gumflow.errors import InputError
 from gumflow.files.formats import delimited
 from gumflow.files.formats.lines import Lines
+from gumflow.files.names import match_names
 from gumflow.files.stacking import stack
 from gumflow.files.table import Request, Table
 
@@ -18,10 +19,10 @@ def read(name: str, data: bytes, request: Request) -> Table:
     lines = Lines(name, data, request)
     if (failed := lines.matching(f"^{_GAP}error{_GAP}reference")).any():
         raise InputError(f"{name}, line {failed.argmax() + 1}: the query broke off with an error. Export it again.")
-    is_header = lines.matching(f"^{_GAP}result{_GAP}table{_GAP}")
+    is_header = lines.with_field("result") & lines.with_field("table")
     if not is_header.any():
         return delimited.read(name, data, request)
-    lines.leave_out(lines.matching('^"?#'), "an annotation")
+    lines.leave_out(lines.matching('^"?#') | lines.with_field("#(?:group|datatype|default)"), "an annotation")
     delimiter = lines.begin_at(is_header)
     decimal = "." if delimiter == "," else request.options.decimal
     headers = np.flatnonzero(is_header)
@@ -32,6 +33,6 @@ def read(name: str, data: bytes, request: Request) -> Table:
     tables = [lines.table(delimiter, kind_of_line == kind, decimal=decimal) for kind in range(kinds.max() + 1)]
     table = stack(tables, name)
     table = table.take(np.argsort(table.origin["line"].to_numpy(), kind="stable"))
-    unasked = [column for column in ("result", "table") if column not in request.wanted]
+    unasked = [name for name in match_names(["result", "table"], table.frame).values() if name not in request.wanted]
     table = table.without_columns(unasked, "numbers the results of the query")
     return lines.finished(replace(table, notes=list(dict.fromkeys(table.notes))), "influx")

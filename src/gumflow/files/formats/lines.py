@@ -27,6 +27,10 @@ class Lines:
     def matching(self, pattern: str) -> np.ndarray:
         return matches(self.text, pattern)
 
+    def with_field(self, pattern: str) -> np.ndarray:
+        """The lines that have such a field, in any place and case."""
+        return self.matching(rf'(?i)(?:^|[;,\t])[" ]*(?:{pattern})[" ]*(?:[;,\t]|$)')
+
     def leave_out(self, mask: np.ndarray, reason: str) -> None:
         if (rows := np.flatnonzero(mask & self.keep)).size:
             self.exclusions.append(Exclusion("row", lines_of(self.name, rows + 1), len(rows), reason))

@@ -35,6 +35,8 @@ def read(name: str, data: bytes, request: Request) -> Table:
 
 def arrow_cells(column: pa.Array) -> Cells:
     kind = column.type
+    if pa.types.is_timestamp(kind):
+        return Cells.of_moments(column)
     if pa.types.is_duration(kind):
         return Cells.of_numbers(column.to_pandas().dt.total_seconds().to_numpy())
     if pa.types.is_float32(kind) or pa.types.is_decimal(kind):

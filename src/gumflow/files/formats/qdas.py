@@ -13,7 +13,7 @@ from gumflow.errors import InputError, listing
 from gumflow.files.cells.columns import typed_table
 from gumflow.files.cells.raw import Cells
 from gumflow.files.formats.encoding import as_utf8
-from gumflow.files.formats.qdas_lines import ATTRIBUTE, LOOSE, TIME, VALUE, PartType, part_types
+from gumflow.files.formats.qdas_lines import ATTRIBUTE, EXPORT_ALL, LOOSE, TIME, VALUE, PartType, in_one_row, part_types
 from gumflow.files.limits import check_limit
 from gumflow.files.names import find_name, header_names, match_names
 from gumflow.files.stacking import stack
@@ -33,7 +33,6 @@ _FIELDS = {
 }
 _ID_FIELDS = ("K0014", "K0055", "K0006", "K0009")
 _NATURAL_BOUNDARY = "2"
-_EXPORT_ALL = "Export every characteristic for every part, with attribute 255 where it was not measured."
 
 
 def read(name: str, data: bytes, request: Request) -> Table:
@@ -75,6 +74,8 @@ def _table(file: PartType, request: Request) -> Table:
     check_limit(file.name, "cells in a sheet or query", len(described) * len(file.lines))
     extra = _additional_fields(file)
     id_field = _id_field(file, extra, request.options.id_field)
+    for key in {"K0014", id_field or "K0014"} & set(extra):
+        _refuse_mixed_rows(file, key, extra[key])
     titles = {key: _FIELDS.get(key, key) for key in extra}
     if id_field is not None:
         others = [*(titles[key] for key in titles if key != id_field), *map(_title, described.values())]
@@ -112,7 +113,7 @@ def _values(file: PartType, characteristic: int) -> tuple[list[str], list[int]]:
     if len(readings) < len(file.lines) and any(r.keys() & {LOOSE, "K0014"} == {LOOSE} for r in readings):
         raise InputError(
             f"{file.name}: characteristic {characteristic} has {len(readings)} values for {len(file.lines)} "
-            f"parts, and they do not say for which. {_EXPORT_ALL}"
+            f"parts, and they do not say for which. {EXPORT_ALL}"
         )
     # The format has either decimal mark and no thousands separator.
     written = [reading.get(VALUE, reading.get("K0021", "")).replace(",", ".") for reading in readings]
@@ -130,13 +131,18 @@ def _additional_fields(file: PartType) -> dict[str, list[str]]:
                 cell = cell.removeprefix("#") if key == "K0006" else cell
                 if key in (VALUE, ATTRIBUTE, "K0020", "K0021") or not cell:
                     continue
-                if key == "K0014" and columns[key][row] not in ("", cell):
-                    raise InputError(
-                        f"{file.name}, line {file.lines[row]}: the values of parts {columns[key][row]!r} and "
-                        f"{cell!r} fall into one row. {_EXPORT_ALL}"
-                    )
                 columns[key][row] = columns[key][row] or cell
     return {key: cells for key, cells in sorted(columns.items()) if set(cells) - {"", "0"}}
+
+
+def _refuse_mixed_rows(file: PartType, key: str, ids: list[str]) -> None:
+    """Another field than the serial number may also hold remarks. There, only the id of another row tells."""
+    known = set(ids)
+    for readings in file.readings.values():
+        for line, own, reading in zip(file.lines, ids, readings, strict=False):
+            cell = reading.get(key, "").removeprefix("#" * (key == "K0006"))
+            if cell not in ("", own) and (key == "K0014" or cell in known):
+                raise in_one_row(file.name, line, own, cell)
 
 
 def _id_field(file: PartType, extra: dict[str, list[str]], declared: str | None) -> str | None:

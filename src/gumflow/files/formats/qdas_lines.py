@@ -8,10 +8,12 @@ from gumflow.errors import InputError
 
 VALUE, ATTRIBUTE, TIME = "K0001", "K0002", "K0004"
 LOOSE = "from a K-line"
+EXPORT_ALL = "Export every characteristic for every part, with attribute 255 where it was not measured."
 _POSITIONS = [VALUE, ATTRIBUTE, TIME, "K0005", "K0006", "K0007", "K0008", "K0010", "K0011", "K0012"]
 _COUNTED_POSITIONS = ["K0020", "K0021", "", *_POSITIONS[1:]]
 # In a line of values these stay in force until they are given again.
 _CARRIED = (TIME, "K0006", "K0007", "K0008", "K0010", "K0012")
+_OF_THE_PART = (TIME, "K0006", "K0007", "K0014", "K0053", "K0055")
 _K_LINE = re.compile(r"(K\d{4})(?:/(\d+))?((?:/\d+)*)(?:[ \t](.*))?")
 _IS_TIME = re.compile(r"\d+[./-]\d+[./-]\d+[/ ]\d+:").match
 _IS_FRACTION = re.compile(r"[+-]?\d*[.,]\d*[1-9]").match
@@ -59,6 +61,8 @@ class _Parser:
         self.is_closed = False
         self.is_in_turn = False
         """Whether the current type was described after values of another."""
+        self.early: dict[str, int] = {}
+        """The fields of a part that came before any value, with their lines."""
 
     def add_part_field(self, key: str, number: int, text: str) -> None:
         """Appended files number their types anew, so another part number is another type too."""
@@ -76,7 +80,9 @@ class _Parser:
         cells = dict(enumerate(text.split("\x0f"), 1)) if index is None else {index: text}
         for characteristic, cell in ((at, cell.strip()) for at, cell in cells.items()):
             owner = self.owners.get(characteristic, self.current)
-            if key in (VALUE, "K0020"):
+            if key in _OF_THE_PART and cell and not any(kind.lines for kind in self.types):
+                self.early.setdefault(key, line)
+            elif key in (VALUE, "K0020"):
                 self._touch(owner).add_reading(characteristic, {key: cell, LOOSE: ""}, line)
             elif key < "K0100" and characteristic:
                 for reading in owner.readings[characteristic][-1:]:
@@ -85,13 +91,37 @@ class _Parser:
                 self.is_closed = True
                 for kind in self.fresh:
                     for readings in (r for r in kind.readings.values() if len(r) == len(kind.lines)):
+                        if key in ("K0014", "K0055") and readings[-1].get(key) not in (None, "", cell):
+                            raise in_one_row(self.name, line, readings[-1][key], cell)
                         readings[-1][key] = cell
             elif key.startswith("K2") and not characteristic:
+                if self.current.lines:
+                    self._refuse_change(self.for_all, key, cell, line)
                 self.for_all[key] = cell
             elif key.startswith("K2"):
                 is_again = key in ("K2001", "K2002") and key in owner.described.get(characteristic, ())
                 self.owners[characteristic] = owner = self.current if is_again else owner
+                if owner is self.current and owner.lines:
+                    self._refuse_change(owner.described[characteristic], key, cell, line)
                 owner.described[characteristic][key] = cell
+
+    def _refuse_change(self, fields: dict[str, str], key: str, cell: str, line: int) -> None:
+        """The values so far would get the new name or unit."""
+        if key in ("K2142", "K2002" if fields.get("K2002") else "K2001") and fields.get(key) not in (None, "", cell):
+            raise InputError(
+                f"{self.name}, line {line}: {key} changes from {fields[key]!r} to {cell!r} after values, as in files "
+                "that were appended. Split the file where its description begins again."
+            )
+
+    def refuse_leading_fields(self) -> None:
+        """Fields that stand before each part's values would go to the part before, and leave the last without."""
+        columns = [own for kind in self.types for own in kind.readings.values() if own]
+        for key, line in self.early.items():
+            if any(key in one for own in columns for one in own) and not any(key in own[-1] for own in columns):
+                raise InputError(
+                    f"{self.name}, line {line}: {key} stands before the values, but in Q-DAS a field belongs to the "
+                    "values before it. Export each part's fields after its values."
+                )
 
     def add_values(self, text: str, line: int) -> None:
         # Values that follow each type's own description are that type's. Else a line runs through all types.
@@ -130,6 +160,10 @@ class _Parser:
         return [text]
 
 
+def in_one_row(name: str, line: int, one: str, other: str) -> InputError:
+    return InputError(f"{name}, line {line}: the values of parts {one!r} and {other!r} fall into one row. {EXPORT_ALL}")
+
+
 def _is_void(cell: str) -> bool:
     value, attribute, *_ = f"{cell}\x14".split("\x14")
     return not value.strip() or attribute.strip() in ("255", "256")
@@ -153,6 +187,7 @@ def part_types(name: str, text: str) -> list[PartType]:
                 parser.add_field(key, None if index is None else int(index), content or "", number)
         elif line:
             parser.add_values(line, number)
+    parser.refuse_leading_fields()
     for kind in parser.types:
         kind.described = {index: parser.for_all | kind.described[index] for index in sorted(kind.described)}
     return [kind for kind in parser.types if kind.described]

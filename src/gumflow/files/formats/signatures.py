@@ -4,6 +4,13 @@ import re
 
 from gumflow.errors import InputError
 
+
+def _with_fields(*names: str) -> bytes:
+    """Matches if one of the first ten lines has all these fields, in any order and case."""
+    field = rb'(?=(?:[^\n]*[;,\t])?[" ]*(?i:%s)[" ]*(?:[;,\t\r\n]|$))'
+    return rb"(?:[^\n]*\n){0,9}" + b"".join(field % name.encode() for name in names)
+
+
 _BINARY = {
     "parquet": rb"PAR1",
     "workbook": rb"PK\x03\x04|\xd0\xcf\x11\xe0",
@@ -17,8 +24,8 @@ _TEXT = {
     "qif": rb"\s*(?:<[?!].*)?<(?:\w+:)?QIFDocument\b",
     "labview": rb"LabVIEW Measurement[\t,]",
     "calypso": rb"planid\tpartnb\t",
-    "wincc": rb'(?:[^\n]*\n){0,9}"?VarName[" ]*[;,\t][" ]*TimeString[" ]*[;,\t][" ]*VarValue',
-    "influx": rb'(?:[^\n]*\n){0,9}(?:"")?([;,\t])[" ]*result[" ]*\1[" ]*table[" ]*\1|\s*#(?:group|datatype|default),',
+    "wincc": _with_fields("var[ _]?name", "time[ _]?string", "var[ _]?value"),
+    "influx": _with_fields("result", "table", "_time|_value|_field") + rb"|\s*#(?:group|datatype|default),",
     "mtconnect": rb"(?:\* [^\n]*\n)*\d{4}-\d\d-\d\dT[\d:.]+Z?\|[A-Za-z_]",
 }
 """Modules of `formats` by how their files start. All other text is `delimited`."""

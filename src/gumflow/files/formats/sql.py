@@ -4,7 +4,6 @@ import os
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
-from urllib.parse import quote, quote_plus
 
 import numpy as np
 import sqlalchemy
@@ -13,14 +12,17 @@ from sqlalchemy.exc import SQLAlchemyError
 from gumflow.errors import InputError
 from gumflow.files.cells.columns import Cells, typed_table
 from gumflow.files.fingerprint import content_hash
+from gumflow.files.formats.sql_reading import forbid_writing, require_reading
 from gumflow.files.limits import check_limit
 from gumflow.files.names import header_names
 from gumflow.files.table import Request, Table
+from gumflow.redaction import without_secrets
 
 
 def read_query(query: str, url_env: str, request: Request) -> Table:
     name = f"the query on ${url_env}"
     url = _url(url_env)
+    require_reading(name, query, url.get_backend_name())
     problem = None
     try:
         names, rows = _fetch(name, url, query)
@@ -60,9 +62,10 @@ def _url(url_env: str) -> sqlalchemy.URL:
 
 def _fetch(name: str, url: sqlalchemy.URL, query: str) -> tuple[list[str], list[Any]]:
     engine = sqlalchemy.create_engine(url, poolclass=sqlalchemy.NullPool)
-    # Nothing is committed. The query goes as written: a colon or percent sign in it is no parameter.
-    with engine.connect().execution_options(no_parameters=True, stream_results=True) as connection:
-        result = connection.exec_driver_sql(query)
+    with engine.connect() as connection:
+        forbid_writing(connection, url.get_backend_name())
+        # Nothing is committed. The query goes as written: a colon or percent sign in it is no parameter.
+        result = connection.execution_options(no_parameters=True, stream_results=True).exec_driver_sql(query)
         names = header_names(list(result.keys()))
         check_limit(name, "columns", len(names))
         rows: list[Any] = []
@@ -76,7 +79,4 @@ def _without_secrets(message: str, url: sqlalchemy.URL) -> str:
     """Drivers also take passwords among the URL's options, so all of those are hidden too."""
     options = [value for values in url.normalized_query.values() for value in values]
     pieces = [piece.partition("=")[2].strip("{}") for value in options for piece in value.split(";")]
-    for secret in sorted(filter(None, [url.password, *options, *pieces]), key=len, reverse=True):
-        for spelling in (secret, quote(secret, safe=""), quote_plus(secret)):
-            message = message.replace(spelling, "***")
-    return message.strip()
+    return without_secrets(message, [url.password or "", *options, *pieces]).strip()

@@ -11,9 +11,9 @@ _TIME, _DAYS, _VALIDITY = "TimeString", "Time_ms", "Validity"
 
 def read(name: str, data: bytes, request: Request) -> Table:
     lines = Lines(name, data, request)
-    delimiter = lines.begin_at(lines.matching(r'^"?VarName[" ]*[;,\t]'))
-    lines.leave_out(lines.matching(r'^"?\$RT_\w+\$'), "a mark of the runtime, such as $RT_OFF$")
-    table = lines.table(delimiter)
+    delimiter = lines.begin_at(lines.with_field("var[ _]?name"))
+    lines.leave_out(lines.with_field(r"\$RT_\w+\$"), "a mark of the runtime, such as $RT_OFF$")
+    table = lines.table(delimiter).spelled_as([_TIME, _DAYS, _VALIDITY])
     frame = table.frame
     if _TIME in table.doubts and request.options.day_first is None and _DAYS in frame and frame[_DAYS].dtype == float:
         # Despite its name, Time_ms is a spreadsheet's date in millionths of a day. It has no locale.

@@ -6,6 +6,7 @@ import zipfile
 import zlib
 from dataclasses import replace
 from datetime import timedelta
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -39,6 +40,15 @@ def read(name: str, data: bytes, request: Request) -> Table:
         raise InputError(
             f"{name} cannot be opened as a workbook ({error}). Is it damaged, or locked by a password?"
         ) from None
+
+
+def visible_sheets(path: Path) -> list[str]:
+    try:
+        with path.open("rb") as file:
+            described = CalamineWorkbook.from_filelike(file).sheets_metadata
+    except CalamineError:  # It is no workbook, or lies in an archive.
+        return []
+    return [sheet.name for sheet in described if sheet.visible == SheetVisibleEnum.Visible]
 
 
 def _check_size(name: str, data: bytes) -> None:

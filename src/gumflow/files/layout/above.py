@@ -8,6 +8,7 @@ import numpy as np
 from gumflow.errors import InputError, listing, suggest
 from gumflow.files.cells.numbers import matches
 from gumflow.files.cells.raw import Cells
+from gumflow.files.cells.units import is_unit
 from gumflow.files.layout.grid import Grid
 from gumflow.files.layout.profile import Row, is_value
 from gumflow.files.layout.titles import ACTUAL, CHARACTERISTIC, POSITION, TAG, UNIT, is_id_title, is_titled
@@ -22,8 +23,8 @@ def named_values(row: Row, delimiter: str | None) -> Iterator[tuple[str, str]]:
     cells = [stripped for cell in row if (stripped := cell.lstrip("#; "))]
     if delimiter == "blanks" and sum(bool(_MARKED.fullmatch(cell)) or cell in (":", "=") for cell in cells) == 1:
         cells = [" ".join(cells)]
-    if len(cells) == 3 and is_titled(cells[1], UNIT):  # After the title of a block.
-        cells = cells[1:]
+    if len(cells) == 3 and is_titled(cells[1], UNIT):  # Beside the title of a block.
+        cells = cells[1::-1] if is_unit(cells[0]) and not is_unit(cells[2]) else cells[1:]
     if len(cells) > 2 and any(map(is_value, cells[::2])) and not any(map(_MARKED.fullmatch, cells)):
         return  # A row of another table.
     while cells:

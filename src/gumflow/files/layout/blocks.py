@@ -24,16 +24,17 @@ def repeated_headers(grid: Grid) -> tuple[list[int], list[int]]:
     """The rows that are the header again, and those that have most of its names."""
     names = grid.head_row(grid.header.names)
     words = [name for name in names if name and not is_value(name)]
-    if not words:
-        return [], []
-    probe = grid.columns[names.index(words[0])].text
-    found = np.flatnonzero(np.asarray(pc.is_in(probe, pc.cast(words, probe.type))))
+    columns = [cells.text for name, cells in zip(names, grid.columns, strict=True) if name and not is_value(name)]
+    if not words or (grid.fields is None and grid.delimiter and any(own.null_count == len(own) for own in columns)):
+        return [], []  # A text file whose numbers were parsed as it was split has no line of names among them.
+    probe = pc.utf8_lower(columns[0])
+    found = np.flatnonzero(np.asarray(pc.is_in(probe, pc.utf8_lower(pa.array(words, probe.type)))))
     same: list[int] = []
     similar: list[int] = []
     for at, row in zip(found.tolist(), grid.rows(found), strict=True):
         if list(map(fold, row)) == list(map(fold, names)):
             (similar if at in grid.beyond else same).append(at)
-        elif len(words) > 1 and 2 * len(set(row) & set(words)) > len(words):
+        elif len(words) > 1 and 2 * len(set(map(fold, row)) & set(map(fold, words))) > len(words):
             similar.append(at)
     return same, similar
 
@@ -69,6 +70,7 @@ def _preamble_of(sieve: Sieve, start: int) -> dict[int, Row]:
         return {}
     labels = Counter(_label(row) for row in preamble if not is_value(_label(row)))
     patterns = {tuple(filled(row)) for row in preamble}
+    worded = [row for row in preamble if not any(map(is_value, row))]  # Their words may move to other columns.
     near = np.arange(max(start - 2 * (grid.header.names or 0) - _MORE_LINES, 0), start)
     near = near[sieve.keep[near]][::-1]
     profile, names = grid.header.profile, grid.head_row(grid.header.names)
@@ -77,7 +79,8 @@ def _preamble_of(sieve: Sieve, start: int) -> dict[int, Row]:
         if row == names:
             break
         row += grid.beyond.get(at, [])
-        is_alike = tuple(filled(row)) in patterns and len(found) + len(unknown) < len(preamble)
+        is_alike = tuple(filled(row)) in patterns or any(len(set(row) & set(own) - {""}) > 1 for own in worded)
+        is_alike = is_alike and len(found) + len(unknown) < len(preamble)
         is_data = profile.is_data(row) and (profile.width == 2 or filled(row) != [0, 1])
         is_title = is_alike and not profile.has_value(row) and (profile.is_foreign(row) or len(filled(row)) > 1)
         if labels[_label(row)] and (is_alike or not is_data):

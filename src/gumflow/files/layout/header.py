@@ -165,6 +165,8 @@ def _is_filler(row: Row, profile: Profile) -> bool:
     if not cells:
         is_rule = any(cell.startswith("---") for cell in row)
         return is_rule or (not all(row[: profile.width]) and set(row) <= {"", "-"}) or not row
+    if is_id_title(cells[0]) and len(cells) > 2 and all(re.search(r"\d", cell) for cell in cells[1:]):
+        return False  # The serial numbers of parts in columns.
     return len(row) == 1 < profile.width or len(cells) == len(set(cells)) > max(2, profile.width / 2)
 
 

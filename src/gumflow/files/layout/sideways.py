@@ -14,9 +14,12 @@ from gumflow.files.cells.units import clean_unit
 from gumflow.files.layout import summaries, titles
 from gumflow.files.layout.above import named_values, shared_by_all
 from gumflow.files.layout.grid import Grid, Sieve
+from gumflow.files.layout.pages import pages_of
 from gumflow.files.layout.profile import is_value, shape
+from gumflow.files.layout.ragged import settle_ragged
 from gumflow.files.limits import check_limit
 from gumflow.files.names import header_names, match_names
+from gumflow.files.stacking import stack
 from gumflow.files.table import Exclusion, Request, Table
 
 _ROLES = {
@@ -31,6 +34,7 @@ _ROLES = {
     "other": rf"{titles.STATISTIC}|{titles.TOLERANCE}|#|no|nr|pos|item|balloon|description|beschreibung|gau?ge|"
     r"method|prüfmittel|comments?|remarks?|bemerkung|status|result|spec|specification",
 }
+_NO_PART = "describes the characteristics, and is no part"
 _READING = re.compile(r"meas|mess|read|trial|versuch|rep|run|wert|value|act|ist|[xyz]\d", re.IGNORECASE)
 
 
@@ -42,7 +46,7 @@ def _roles(names: list[str]) -> dict[int, str]:
 
 def looks_sideways(names: list[str]) -> Literal["surely", "perhaps"] | None:
     """Sure only of a list of characteristics with their specification, beside columns that are numbered alike."""
-    if not any(titles.is_titled(name, titles.CHARACTERISTIC) for name in names[:3]):
+    if not any(titles.is_titled(name, titles.CHARACTERISTIC) for name in [*names[:3], names[-1]]):
         return None
     roles = _roles(names)
     parts = [name for at, name in enumerate(names) if name and at not in roles]
@@ -55,7 +59,7 @@ def looks_sideways(names: list[str]) -> Literal["surely", "perhaps"] | None:
 def lists_measurand(grid: Grid, request: Request) -> bool:
     """Whether a measurand is a characteristic here, beside columns of parts. A last file may have just one."""
     names, roles = grid.written, _roles(grid.written)
-    label = next((at for at, role in roles.items() if role == "label" and at < 3), None)
+    label = next((at for at, role in roles.items() if role == "label" and not 3 <= at < len(names) - 1), None)
     parts = [name for at, name in enumerate(names) if name and at not in roles]
     if label is None or not request.measurands or len(set(map(shape, parts))) != 1:
         return False
@@ -65,21 +69,31 @@ def lists_measurand(grid: Grid, request: Request) -> bool:
 
 
 def turned(sieve: Sieve, request: Request, usual_marks: str) -> Table:
-    grid = sieve.grid
-    written, roles = grid.written, _roles(grid.written)
+    """Page by page, if the header comes again."""
+    grid, roles = sieve.grid, _roles(sieve.grid.written)
     label = next((at for at, role in roles.items() if role == "label"), None)
     if label is None:
         label = next(at for at, column in enumerate(grid.columns) if at not in roles and column.filled().any())
+    sieve.leave_out(summaries.footer(sieve, request.options.footer_lines or 0, False), "footer")
+    tables = [_page(page, label, request, usual_marks) for page in pages_of(sieve, label)]
+    table = stack(tables, grid.name)
+    return replace(table, exclusions=list(dict.fromkeys(table.exclusions)), notes=list(dict.fromkeys(table.notes)))
+
+
+def _page(sieve: Sieve, label: int, request: Request, usual_marks: str) -> Table:
+    grid = sieve.grid
+    written, roles = grid.written, _roles(grid.written)
+    alone = np.sum([column.filled() for column in grid.columns], axis=0) < 2
+    sieve.leave_out(np.flatnonzero(alone), "has no value for any part")
+    settle_ragged(sieve, request.options.model_copy(update={"long_rows": "refuse"}))
     parts = [
         at
         for at, column in enumerate(grid.columns)
-        if at > label and at not in roles and (written[at] or column.filled()[sieve.keep].any())
+        if at != label and at not in roles and (written[at] or column.filled()[sieve.keep].any())
     ]
+    parts = [at for at in parts if at > label] or parts
     if not parts:
         raise InputError(f"{grid.name} has no column of a part beside {written[label]!r}, though `parts_in` says so.")
-    titles = grid.columns[label].as_text().to_pylist()
-    if again := [at for at in sieve.kept.tolist() if written[label] and titles[at] == written[label]]:
-        raise InputError(f"{grid.where(again[:1])}: a second header, with further parts. Split the file there.")
     has_values = np.any([grid.columns[at].filled() for at in parts], axis=0)
     sieve.leave_out(np.flatnonzero(~has_values), "has no value for any part")
     kept = sieve.kept
@@ -103,9 +117,8 @@ def turned(sieve: Sieve, request: Request, usual_marks: str) -> Table:
         units=table.units | {name: unit for name in about if (unit := clean_unit(about[name].get("unit", "")))},
         limits={name: pair for name in about if (pair := _limits(about[name])) != (None, None)},
         dialect=table.dialect | {"parts_in": "columns"} | ({"unread_above": unread[:20]} if unread else {}),
-        exclusions=[
-            Exclusion("column", written[at], 1, "describes the characteristics, and is no part") for at in unused
-        ],
+        exclusions=sieve.exclusions + [Exclusion("column", written[at], 1, _NO_PART) for at in unused],
+        notes=sieve.notes + table.notes,
     )
 
 

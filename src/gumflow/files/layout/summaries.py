@@ -21,7 +21,7 @@ from gumflow.files.layout.titles import (
 )
 from gumflow.files.table import Table
 
-_WORDS = rf"{STATISTIC}|{LOWER_LIMIT}|{UPPER_LIMIT}|{NOMINAL}|{TOLERANCE}"
+_WORDS = rf"{STATISTIC}|{LOWER_LIMIT}|{UPPER_LIMIT}|{NOMINAL}|{TOLERANCE}|spec(?:ification)?s?|[ou]t"
 _AFTER = r"\.?(?: ?[(\[].*[)\]])? ?[:=]?"
 _LABEL = rf"(?i:(?:{_WORDS}){_AFTER}|(?:{TOTAL}):? .+|.+ (?:{TOTAL}):?)"
 _IS_LABEL = re.compile(_LABEL).fullmatch
@@ -133,14 +133,20 @@ def number_in(cell: str) -> float | None:
     return float(found[1].replace(",", ".")) if found else None
 
 
-def ends_in_sums(table: Table) -> bool:
+def last_row_as(table: Table) -> str | None:
+    """Whether the last row has the sums or the means of the rows above. That shows in any language."""
     if len(table.frame) < 4:
-        return False
-    sums = 0
-    for _, column in table.frame.items():
-        if pd.isna(column.iloc[-1]):
-            continue
-        if column.dtype != float or not np.isclose(column.iloc[-1], column.iloc[:-1].sum(), rtol=1e-6, atol=0):
-            return False
-        sums += (column.iloc[:-1].abs() > 0).sum() >= 3
-    return sums >= 2
+        return None
+    columns = [column for _, column in table.frame.items() if pd.notna(column.iloc[-1])]
+    numbers = [(column.iloc[:-1], column.iloc[-1]) for column in columns if column.dtype == float]
+    if len(numbers) == len(columns) and all(np.isclose(last, own.sum(), rtol=1e-6, atol=0) for own, last in numbers):
+        return "sums" if sum((own.abs() > 0).sum() >= 3 for own, _ in numbers) >= 2 else None
+    # The centre point of an experiment is a mean too, but of a few levels.
+    with np.errstate(invalid="ignore", over="ignore"):
+        are_means = all(abs(last - own.mean()) <= own.std() / 1000 for own, last in numbers)
+    is_finer = (own.nunique() > 9 and _decimals(last) > max(map(_decimals, own.dropna())) for own, last in numbers)
+    return "means" if are_means and sum(is_finer) >= 2 else None
+
+
+def _decimals(number: float) -> int:
+    return len(np.format_float_positional(number).partition(".")[2])

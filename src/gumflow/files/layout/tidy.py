@@ -27,10 +27,6 @@ def grid_table(grid: Grid, request: Request, usual_marks: str) -> Table:
     if options.parts_in == "columns" or sideways == "surely":
         if sideways:
             sieve.notes.append(f"{grid.name}: each column is read as a part, unless `parts_in` is rows.")
-        sieve.leave_out(summaries.footer(sieve, options.footer_lines or 0, False), "footer")
-        alone = ~np.any([column.filled() for column in grid.columns[1:]], axis=0)
-        sieve.leave_out(np.flatnonzero(np.broadcast_to(alone, len(grid.lines))), "has no value for any part")
-        settle_ragged(sieve, options.model_copy(update={"long_rows": "refuse"}))
         table = turned(sieve, request, usual_marks)
     else:
         if sideways:
@@ -84,8 +80,8 @@ def _upright(sieve: Sieve, request: Request, usual_marks: str) -> Table:
         limits=summaries.limits_in(grid.rows(told), named, table) if len(told) else {},
         dialect=table.dialect | ({"unread_above": unread[:20]} if unread else {}),
     )
-    if options.footer_lines is None and summaries.ends_in_sums(table):
-        return table.without(np.arange(len(kept)) == len(kept) - 1, "the sums of the rows above")
+    if options.footer_lines is None and (summary := summaries.last_row_as(table)):
+        return table.without(np.arange(len(kept)) == len(kept) - 1, f"the {summary} of the rows above")
     return table
 
 

@@ -7,12 +7,21 @@ from gumflow.files.names import fold
 
 CHARACTERISTIC = r"(?:features?|characteristics?|merkmale?|prüfmerkmal|dimensions?|parameters?|property)(?: ?name)?"
 ACTUAL = r"actual|act|meas|measured|(?:actual |measured )?value|result|ist|istwert|messwert|ergebnis"
-POSITION = r"(?:cavity|cav|nest|formnest|kavit(?:ä|ae?)t|spindle|spindel)(?:[ ._-]*(?:no|nr|number|nummer|id|#))?"
-TAG = r"(?:tag|signal|channel|sensor|variable)(?: ?name)?"
-UNIT = r"units?|uom|einheit(?:en)?"
-LOWER_LIMIT = r"lsl|ltl|u[ts]g|ugw|lower (?:spec(?:ification)?\.? )?limit|lower spec|untere (?:toleranz)?grenze"
-UPPER_LIMIT = r"usl|utl|o[ts]g|ogw|upper (?:spec(?:ification)?\.? )?limit|upper spec|obere (?:toleranz)?grenze"
-NOMINAL = r"nom(?:inal)?(?: value| size)?|target(?: value)?|soll(?:wert|ma(?:ß|ss))?|nenn(?:wert|ma(?:ß|ss))"
+POSITION_WORDS = (
+    "cavity|cav|nest|formnest|kavit(?:ä|ae?)t|empreinte|cavidade?|cavit[àaé]|impronta|gniazdo|kavita|fészek|holte"
+    "|гнездо|模穴号?|穴号|型腔号?|キャビ(?:ティ)?|캐비티|spindle|spindel|mandrino|husillo"
+)
+POSITION = rf"(?:{POSITION_WORDS})(?:[ ._-]*(?:no|nr|number|nummer|id|#))?"
+TAG = r"(?:tag|signal|channel|sensor|variable|тег)(?: ?name)?"
+UNIT = r"units?|uom|einheit(?:en)?|unit[éà]|unidade?|jednostka|单位|単位"
+_LIMIT = r"[ _]?(?:(?:spec(?:ification)?\.? )?limit|spec)"
+LOWER_LIMIT = (
+    r"lsl|ltl|u[ts]g|ugw|(?:lo|low|lower|min)" + _LIMIT + r"|untere (?:toleranz)?grenze|l[ií]mite inf\w*|下限值?"
+)
+UPPER_LIMIT = (
+    r"usl|utl|o[ts]g|ogw|(?:hi|high|upper|max)" + _LIMIT + r"|obere (?:toleranz)?grenze|l[ií]mite sup\w*|上限值?"
+)
+NOMINAL = r"nom(?:inale?)?(?: value| size)?|target(?: value)?|soll(?:wert|ma(?:ß|ss))?|nenn(?:wert|ma(?:ß|ss))"
 TOLERANCE = (
     r"(?:(?:upper|lower|obere|untere|plus|minus|[ulo]|[+±-]|\+/-)[ ._]*)?tol(?:erances?|eranz(?:en)?)?\.? ?[+-]?"
 )
@@ -20,7 +29,10 @@ TOTAL = r"(?:grand |sub|zwischen|gesamt)?(?:totals?|sums?|summen?|ergebnis)|gesa
 STATISTIC = (
     rf"{TOTAL}|avg|mittel|durchschnitt|moyenne|promedio|mean values?|medians?|(?:min|max)(?:imum|ima|\.? ?value)?|"
     r"ranges?|spannweite|count|anzahl|[cp][pm]k?|[xrs][ _-]?(?:bar|quer)|x̄|sigma|varian(?:ce|z)|[ul]cl|[ou]eg|"
-    r"st(?:an)?d(?:ard)?\.? ?(?:dev(?:iations?)?|abw(?:eichung(?:en)?)?)?|stabw|平均值?|平均値|合計|合计"
+    r"st(?:an)?d(?:ard)?\.? ?(?:dev(?:iations?)?|abw(?:eichung(?:en)?)?)?|stabw|平均值?|平均値|合計|合计|"
+    r"m[eé]dia|gemiddelde?|medel(?:värde)?|[sś]rednia|průměr|átlag|ortalama|среднее|итого|평균|totale|somm[ae]|suma|"
+    r"m[ií]nimo|m[aá](?:x|ss)imo|[eé]cart[ -]type|de[sv]v?\.? ?(?:std|est)\.?|desviación(?: \w+)?|odchylenie(?: \w+)?|"
+    r"最[大小][值値]?|標準偏差|标准差"
 )
 _ID = re.compile(
     r"(?:part)?(?:serial|ser|s/?n|serien)(?:no|nr|number|nummer)?|(?:part|sample|teile?|proben?)id|barcode|dmc"
