@@ -36,6 +36,8 @@ class Training:
     """The report's path, in a local store."""
     whole_part: dict[str, float] = field(default_factory=dict)
     """The share of parts that is accepted as a whole, and its stated escape rate."""
+    parameters: dict[str, dict[str, dict[str, float | str | bool]]] = field(default_factory=dict)
+    """By measurand and name, those of known equations."""
 
 
 class DataRejectedError(CheckFailedError):
@@ -90,6 +92,9 @@ def concluded(store: Store, summary: RunSummary) -> Training:
         metrics={measurand.measurand.column: measurand.metrics for measurand in summary.measurands},
         report=str(store.local_files(store.run(summary.run_id)) / "report.html") if store.is_local else None,
         whole_part=summary.whole_part,
+        parameters={
+            one.measurand.column: one.equation.figures["parameters"] for one in summary.measurands if one.equation
+        },
     )
     if summary.failures:
         error = DataRejectedError(" ".join([f"The data was rejected in run {summary.run_id}.", *summary.failures]))

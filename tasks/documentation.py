@@ -129,7 +129,7 @@ def _flat(section: Any, path: str = "") -> dict[str, Any]:
     """The plan as dotted keys, without what it leaves unset. Mappings by column name stay whole."""
     if isinstance(section, list) and section and isinstance(section[0], dict):
         section = dict(enumerate(section))
-    if not isinstance(section, dict) or path in ("data.lags", "data.missing", "data.ranges"):
+    if not isinstance(section, dict) or path.endswith(("data.lags", "data.missing", "data.ranges", ".parameters")):
         return {} if section in (None, [], {}) else {path: section}
     return {
         key: value for name, item in section.items() for key, value in _flat(item, f"{path}.{name}".lstrip(".")).items()

@@ -14,6 +14,7 @@ from gumflow.dataset.dataset import Dataset, load_dataset
 from gumflow.dataset.extension import new_in_ledger, with_recorded
 from gumflow.dataset.lag_search import find_lags
 from gumflow.expectations.validation import Validation, validate
+from gumflow.inference.equation.binding import bind
 from gumflow.line import readings
 from gumflow.plan import Plan
 from gumflow.tasks.context import announcer
@@ -47,6 +48,9 @@ def formulate(plan: Plan, ledger: Ledger | None = None) -> Formulation:
         keys = json.dumps(wanted, ensure_ascii=False)
         note = f"The inputs of earlier parts predict better in validation. Try data.lags: {keys}."
         dataset = replace(dataset, notes=[*dataset.notes, note])
+    for measurand in plan.measurands:
+        if validation.passed and measurand.formula:
+            dataset = replace(dataset, notes=[*dataset.notes, *bind(measurand, dataset)[1]])
     if ledger and validation.passed:
         with ledger.reading() as pages:
             values, inputs = readings.recorded_parts(pages, plan.name, dataset.schema.part_id is not None)

@@ -1,4 +1,4 @@
-"""The documentation of one measurand: posterior, hyperparameters, validation and CDF."""
+"""The documentation of one measurand: posterior, explanation, hyperparameters, validation and CDF."""
 
 import re
 from typing import TYPE_CHECKING, Any
@@ -9,8 +9,10 @@ import pandas as pd
 from gumflow.audit.recording import Recording
 from gumflow.dataset.dataset import Dataset
 from gumflow.files.writing import write_table
+from gumflow.instrument.explanation import Explanation
 from gumflow.instrument.tables import cdf_table
 from gumflow.plan import Plan
+from gumflow.reports.equation import draw_equation
 from gumflow.reports.plots import draw_all
 from gumflow.reports.summary import MeasurandSummary
 from gumflow.tasks.formulation import Formulation
@@ -32,12 +34,22 @@ def folder_names(plan: Plan) -> list[str]:
 def document_measurand(
     run: Recording, name: str, formulation: Formulation, fitted: "Propagated"
 ) -> tuple[MeasurandSummary, dict[str, bytes]]:
+    from gumflow.inference.explaining.explain import explain  # as late as PyMC, which these import
+    from gumflow.inference.explaining.netcdf import write_posterior
+
     plan, reference = formulation.plan, formulation.references.get(fitted.channel.measurand.column, {})
-    summary = _summarise(formulation.dataset, fitted, reference)
+    explanation = explain(fitted, formulation.dataset.schema, plan.model.seed)
+    summary = _summarise(formulation.dataset, fitted, reference, explanation)
     if "run_id" in reference:
         run.log(tags={f"gumflow.budget_run.{name}": reference["run_id"]})
-    images = draw_all(summary)
-    fitted.fit.trace.to_netcdf(run.path(f"propagation/{name}/posterior.nc"))
+    images = draw_all(summary) | draw_equation(summary)
+    parameters = fitted.equation.parameters if fitted.equation else {}
+    write_posterior(
+        run.path(f"propagation/{name}/posterior.nc"), fitted.fit.trace, explanation, summary.measurand, parameters
+    )
+    if fitted.equation:
+        run.write_json(f"propagation/{name}/equation.json", fitted.equation.figures)
+    run.write_json(f"propagation/{name}/explanation.json", explanation.figures())
     run.write_json(f"propagation/{name}/hyperparameters.json", plan.model.model_dump() | summary.hyperparameters)
     run.write_json(f"propagation/{name}/diagnostics.json", vars(fitted.fit.diagnostics))
     if summary.elbo is not None:
@@ -87,7 +99,9 @@ def document_measurand(
     return summary, images
 
 
-def _summarise(dataset: Dataset, fitted: "Propagated", reference: dict[str, Any]) -> MeasurandSummary:
+def _summarise(
+    dataset: Dataset, fitted: "Propagated", reference: dict[str, Any], explanation: Explanation
+) -> MeasurandSummary:
     ids, scored = np.array(dataset.part_ids, object), fitted.validated.as_used.scored
     y = dataset.measurands[fitted.channel.measurand.column]
     validation = {
@@ -106,7 +120,7 @@ def _summarise(dataset: Dataset, fitted: "Propagated", reference: dict[str, Any]
         measurand=fitted.channel.measurand,
         reference=reference,
         refusals=fitted.channel.refusals,
-        metrics=fitted.metrics,
+        metrics=fitted.metrics | explanation.metrics() | (fitted.equation.metrics if fitted.equation else {}),
         hyperparameters=fitted.hyperparameters,
         candidates={trial.name: trial.scores for trial in fitted.validated.trials},
         drivers=fitted.drivers,
@@ -124,4 +138,6 @@ def _summarise(dataset: Dataset, fitted: "Propagated", reference: dict[str, Any]
         probabilities=scored.probabilities,
         quantiles=scored.quantiles,
         elbo=fitted.fit.trace.elbo,
+        explanation=explanation,
+        equation=fitted.equation,
     )

@@ -7,9 +7,13 @@ import pandas as pd
 import pytest
 from scipy.optimize import nnls
 from sklearn.ensemble import ExtraTreesRegressor, GradientBoostingRegressor
+from sklearn.gaussian_process import GaussianProcessRegressor
+from sklearn.gaussian_process.kernels import Matern
 
 from gumflow.inference.families import trees
 from gumflow.inference.families.blending import Opinions, fit_blend
+from gumflow.inference.families.even_gp import fit_even
+from gumflow.inference.validation.combining import needed_members
 from gumflow.instrument import storage
 from gumflow.instrument.design import Moments
 
@@ -44,6 +48,20 @@ def test_stored_trees_predict_what_scikit_learn_does():
     assert trees.grow_boosted(x, y, 7).centre(new) == pytest.approx(boosted.predict(new), abs=1e-6)
 
 
+def test_the_gp_with_one_length_scale_predicts_what_scikit_learn_does():
+    parts, new = table(80, smooth).to_numpy(), table(20, smooth).to_numpy()[:, :4]
+    x, y = parts[:, :4], parts[:, 4]
+    process, left_out = fit_even(x, y, np.random.default_rng(0))
+    kernel = process.variance * Matern(3**0.5 / process.rate, nu=1.5)
+    peer = GaussianProcessRegressor(kernel, alpha=process.variance * process.noise, optimizer=None)
+    for found, (mean, sd) in (
+        (process.moments(new), peer.fit(x, y).predict(new, return_std=True)),
+        (left_out, peer.fit(x[1:], y[1:]).predict(x[:1], return_std=True)),
+    ):
+        assert found.mean[: len(mean)] == pytest.approx(mean, abs=1e-6)
+        assert found.epistemic[: len(mean)] == pytest.approx(sd**2, abs=1e-6)
+
+
 def opinions_of(parts, errors, noise=None):
     rng = np.random.default_rng(parts)
     truth, own = rng.normal(size=parts), np.exp(rng.normal(size=parts))
@@ -75,6 +93,11 @@ def test_the_noise_follows_the_members_only_where_they_are_right(noise, slope):
     found = fit_blend(opinions, y, False).moments(opinions).aleatoric
     told = opinions.moments.aleatoric[:, 0]
     assert np.polyfit(*np.log([told, found])[:, told > np.median(told)], 1)[0] == pytest.approx(slope, abs=0.15)
+
+
+def test_only_a_member_that_adds_nothing_is_spared():
+    opinions, y = opinions_of(2000, [0.6, 0.6])
+    assert needed_members(opinions.of(slice(None), np.array([0, 1, 1])), y, False, [2, 0]).tolist() == [0, 1]
 
 
 def test_a_smooth_truth_goes_to_the_gp_within_the_budget(fit):

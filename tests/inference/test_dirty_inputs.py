@@ -4,6 +4,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from gumflow.instrument.encoding import fit_encoder
+from gumflow.instrument.inputs import Inputs
 from gumflow.instrument.reach import fit_reach
 from gumflow.instrument.stuck import find_stuck
 
@@ -94,3 +96,18 @@ def test_a_stuck_sensor_does_not_spoil_the_model(fit):
     fitted = fit(parts, data={"validation": "forward"}, family="linear")
     assert fitted.found.screened.stuck == {"barrel": 30}
     assert fitted.measure(new).u.median() < 0.15  # the noise is 0.1
+
+
+def test_a_frequent_gap_takes_the_median_unless_other_inputs_foretell_it():
+    rng = np.random.default_rng(0)
+    truth = rng.normal(size=(400, 1)) + rng.normal(size=(400, 3)) * [1, 0.1, 0.1]
+    numbers = truth.copy()
+    numbers[:200, 0], numbers[200:300, 1] = np.nan, np.nan
+    inputs = Inputs(numbers, np.empty((400, 0), object), ("nickel", "barrel", "flow"), ())
+    encoder = fit_encoder(inputs, rng.normal(size=400), bounded=True)
+    x = encoder.encode(inputs)
+    filled = x[:, :3] * encoder.spread + encoder.centre
+    assert filled[:200, 0] == pytest.approx(np.median(truth[200:, 0]))
+    assert np.std(filled[200:300, 1] - truth[200:300, 1]) < 0.2
+    stated = encoder.gap_variance(inputs, x, lambda own: own[:, 0] * encoder.spread[0])[:200]
+    assert stated.mean() == pytest.approx(np.mean((filled - truth)[:200, 0] ** 2), rel=0.25)

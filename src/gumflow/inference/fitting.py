@@ -1,13 +1,14 @@
 """The released fit: the chosen candidate's posterior given all fitted parts, by the plan's method."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from gumflow.arrays import Indices
+from gumflow.inference.equation.pilot import EquationPilot
 from gumflow.inference.families.family import Pilot
-from gumflow.inference.posterior.attempts import Attempt
+from gumflow.inference.posterior.attempts import Attempt, for_parameters
 from gumflow.inference.posterior.diagnostics import Diagnostics, diagnose
 from gumflow.inference.posterior.model import Trace, sample_posterior, settings_of
 from gumflow.inference.study import Progress
@@ -43,11 +44,17 @@ def fit_posterior(
     pilot, compared = fitting.pilot, choices.permutation(len(inputs))[:_COMPARED_PARTS]
     some, target = inputs[compared], pilot.fitted.y
     diagnosed = pilot.encoder.encode(some[:_DIAGNOSED_PARTS])
-    for attempt in attempts:
+    known = pilot.fitted if isinstance(pilot.fitted, EquationPilot) else None
+    named = len(known.basis.best) if known else 0
+    for attempt in for_parameters(attempts) if named else attempts:
         if attempt.change:
             progress(f"the fit has not converged; again, with {attempt.change}")
-        trace = sample_posterior(pilot.fitted, target, attempt.settings, chains, progress, attempt.hold)
-        diagnostics = diagnose(trace, pilot.fitted.all_draws(diagnosed, *trace.pooled()))
+        trace = sample_posterior(
+            pilot.fitted, target, attempt.settings, chains, progress, attempt.hold, attempt.careful
+        )
+        if known and named:
+            trace = replace(trace, mean_weights=known.sheared(trace.mean_weights))
+        diagnostics = diagnose(trace, pilot.fitted.all_draws(diagnosed, *trace.pooled()), named)
         if not diagnostics.problems:
             break
     regression = Regression(pilot.encoder, pilot.scale, pilot.fitted.posterior(*trace.pooled()), pilot.gaps)
@@ -60,7 +67,7 @@ def fit_posterior(
         regression,
         trace,
         diagnostics,
-        settings_of(pilot.fitted, attempt.settings, attempt.hold)
+        settings_of(pilot.fitted, attempt.settings, attempt.hold, attempt.careful)
         | attempt.settings.model_dump(include={"draws", "tune", "steps"}),
         transfer,
         share,

@@ -10,6 +10,10 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from gumflow.arrays import Indices
+from gumflow.inference.equation.binding import bind
+from gumflow.inference.equation.clearing import cleared, with_drift
+from gumflow.inference.equation.findings import findings
+from gumflow.inference.equation.weighing import weigh
 from gumflow.inference.fitting import Fit, fit_posterior
 from gumflow.inference.revisions import RECIPES, Recipe
 from gumflow.inference.screening.censoring import censored_side
@@ -22,6 +26,8 @@ from gumflow.inference.validation.selection import Bench, Validated
 from gumflow.instrument.calibration import Calibration
 from gumflow.instrument.channel import Channel
 from gumflow.instrument.domain import fit_domain_of
+from gumflow.instrument.parameters import EquationFindings
+from gumflow.instrument.typical import Typical
 from gumflow.revision import REVISION
 
 _MOST_MISSES = 1.6
@@ -42,6 +48,7 @@ class Propagated:
     metrics: dict[str, float]
     drivers: dict[str, float]
     conditional_coverage: list[dict[str, Any]]
+    equation: EquationFindings | None = None
 
     @property
     def far_rows(self) -> Indices:
@@ -86,13 +93,25 @@ def _propagate(study: Study, recipe: Recipe, pool: Executor) -> Propagated:
     split, chains, choices = np.random.default_rng(settings.seed).spawn(3)
 
     study.progress(f"screening {len(study.measured):,} measured parts")
-    screened = recipe.screen(study)
+    screened, known = recipe.screen(study), None
+    if study.measurand.formula:
+        known = with_drift(bind(study.measurand, study.dataset)[0], screened, study)
+        screened = cleared(screened, known, study)
     inputs, y, rules = screened.inputs[~screened.far], screened.y[~screened.far], _rules(study, recipe)
 
-    validated, final = recipe.conclude(Bench.of(study, screened, rules, recipe.cut, split, pool))
+    bench, weighed, equation = Bench.of(study, screened, rules, recipe.cut, split, pool), None, None
+    validated, final = recipe.conclude(bench)
+    if known:
+        (validated, final), weighed = weigh(bench, known, (validated, final))
     study.progress(f"fitting {validated.chosen.name} to {len(y):,} parts by {settings.method}")
     fitting, attempts = final(), recipe.attempts(settings)
     fit = fit_posterior(fitting, inputs, attempts, study.progress, chains=chains, choices=choices)
+    if weighed:
+        own, aside = fit, np.random.default_rng(settings.seed)
+        if not weighed.is_used:
+            study.progress("fitting the equation's parameters, for the report")
+            own = fit_posterior(weighed.fitting, inputs, attempts, study.progress, chains=aside, choices=aside)
+        equation = findings(weighed, own.trace, own.diagnostics.problems, study.plan.coverage)
 
     scored, predictions = validated.chosen.scored, validated.chosen.scored.predictions
     calibrated, level = rules.calibrate(predictions), fitting.level
@@ -120,6 +139,7 @@ def _propagate(study: Study, recipe: Recipe, pool: Executor) -> Propagated:
         drivers=np.argsort([-drivers[inputs.number_names[j]] for j in fit.regression.encoder.varying], kind="stable"),
         far=calibrated.far,
         censored_at=screened.piles,
+        typical=Typical.of(inputs, fit.regression.encoder),
     )
 
     encoder, scale = fit.regression.encoder, fit.regression.scale
@@ -138,6 +158,8 @@ def _propagate(study: Study, recipe: Recipe, pool: Executor) -> Propagated:
         | drifting
         | assessment.baselines(scored.predictions)
         | assessment.between_groups(scored)
+        | assessment.newest_bias(scored)
+        | assessment.runs_of_misses(scored, rules.coverage)
     )
     metrics |= assessment.in_use(channel, scored, calibrated) | _counts(study, screened, fit)
     metrics |= {"scale": channel.scale, "leave_one_out_level": level}
@@ -145,7 +167,7 @@ def _propagate(study: Study, recipe: Recipe, pool: Executor) -> Propagated:
     case = gate.Case(study, channel, scored, fit.diagnostics.problems, metrics)
     channel = replace(channel, refusals=tuple(reason for check in recipe.checks for reason in check(case)))
     coverages = assessment.conditional_coverage(scored, study.inputs[validated.rows])
-    return Propagated(channel, screened, validated, fit, calibrated, metrics, drivers, coverages)
+    return Propagated(channel, screened, validated, fit, calibrated, metrics, drivers, coverages, equation)
 
 
 def _carried_over(calibration: Calibration, level: float, transfer: float) -> Calibration:

@@ -81,7 +81,6 @@ def _all_parts_in_groups(predictions: Predictions) -> Jury:
     return Jury(np.ones(len(predictions.rows), bool), predictions.screened.groups_of(predictions.rows))
 
 
-_FIRST_CHECKS = (gate.converged, gate.intervals_hold, gate.beats_the_mean)
 RECIPES = {
     1: Recipe(
         screen=_screen_1,
@@ -91,7 +90,7 @@ RECIPES = {
         attempts=with_held_noise,
         calibrate=_calibrate_1,
         domain_folds=lambda count, groups, ordered, rng: folds.domain_folds(count, ordered, rng),
-        checks=_FIRST_CHECKS,
+        checks=(gate.converged, gate.intervals_hold, gate.beats_the_mean),
         drift=lambda *given: None,
     ),
     2: Recipe(
@@ -102,7 +101,15 @@ RECIPES = {
         attempts=going_on,
         calibrate=calibrate_errors,
         domain_folds=folds.whole_group_domain_folds,
-        checks=(*_FIRST_CHECKS, gate.escapes_as_stated, gate.limits_are_readable, gate.enough_lots, gate.capable),
+        checks=(
+            gate.converged,
+            gate.intervals_hold_but_for_runs,
+            gate.beats_the_mean,
+            gate.escapes_as_stated,
+            gate.limits_are_readable,
+            gate.enough_lots,
+            gate.capable,
+        ),
         drift=Drift.stable,
     ),
 }

@@ -12,10 +12,12 @@ from gumflow.instrument.correction import Correction, Feedback
 from gumflow.instrument.design import Moments, Posterior
 from gumflow.instrument.domain import Domain
 from gumflow.instrument.drift import Drift
+from gumflow.instrument.equation_posterior import EquationPosterior
 from gumflow.instrument.far import FarValues
 from gumflow.instrument.inputs import Inputs
 from gumflow.instrument.predictive import Predictive
 from gumflow.instrument.regression import Regression, posterior_predictive
+from gumflow.instrument.typical import Typical
 from gumflow.plan import Decision, Measurand
 
 NUMBERS = (
@@ -65,6 +67,7 @@ class Channel:
     censored_at: tuple[float | None, float | None] = (None, None)  # the gauge reads no lower, and no higher
     least_p_conform: float = 0.0  # for acceptance, beside the rule; it keeps the stated escape rate down
     drift: Drift | None = None  # revision 1 knows none until a physical value is recorded
+    typical: Typical | None = None  # format 1 stores none
 
     @property
     def scale(self) -> float:
@@ -77,6 +80,13 @@ class Channel:
             return moments
         between = self.calibration.lot_variance(moments.mean, self.regression.scale.log)
         return replace(moments, aleatoric=moments.aleatoric + between)
+
+    def objections(self, inputs: Inputs) -> dict[int, str]:
+        """The reason for each part that the model cannot speak for, by position."""
+        found, fitted = self.domain.objections(inputs), self.regression.fitted
+        for row, why in fitted.objections(inputs) if isinstance(fitted, EquationPosterior) else ():
+            found[row] = "; ".join(filter(None, [why, found.get(row)]))
+        return found
 
     def distribution(
         self, inputs: Inputs, feedback: Feedback | None = None, first: int = 0

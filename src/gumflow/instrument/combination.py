@@ -8,6 +8,7 @@ import numpy as np
 from gumflow.arrays import Floats
 from gumflow.instrument.basis import Basis
 from gumflow.instrument.design import Design, Moments, noise_variance
+from gumflow.instrument.even_process import EvenProcess
 from gumflow.instrument.forest import Forest
 
 WEIGHT_SD = 0.15
@@ -38,7 +39,7 @@ class BasisMember:
         )
 
 
-Member = BasisMember | Forest
+Member = BasisMember | EvenProcess | Forest
 
 
 def stacked(opinions: Sequence[Moments]) -> Moments:

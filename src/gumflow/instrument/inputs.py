@@ -26,6 +26,10 @@ class Inputs:
         labels = tuple(column.name for column in schema.inputs if column.kind == "category")
         if not labels:
             return cls(frame.to_numpy(float), np.empty((len(frame), 0), object), numbers, labels, times)
+        if len(frame) == 1:  # taking columns out of a frame costs more than measuring one part
+            cells, is_number = frame.to_numpy(object), np.array([column.kind == "number" for column in schema.inputs])
+            words = cells[:, ~is_number]
+            return cls(cells[:, is_number].astype(float), np.where(pd.isna(words), "", words), numbers, labels, times)
         return cls(
             frame[list(numbers)].to_numpy(float),
             np.column_stack([frame[name].to_numpy(object, na_value="") for name in labels]),

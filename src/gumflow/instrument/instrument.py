@@ -63,7 +63,7 @@ class Instrument:
                     Cause.SUSPECT.value * judged.predictive.suspect + Cause.UNCONFIRMED.value * unconfirmed
                 )
                 limited += [judged] * channel.measurand.has_limits
-                objections |= {(rows.start + row, at): why for row, why in channel.domain.objections(inputs).items()}
+                objections |= {(rows.start + row, at): why for row, why in channel.objections(inputs).items()}
             if limited:
                 p_part[rows] = p_conform_part(limited, self.dependence)
         objections |= {(row, at): why for row, why in parts.problems.items() for at in range(each)}

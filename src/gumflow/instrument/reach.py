@@ -1,6 +1,6 @@
 """How far a model follows each numeric input, so that no single value can throw it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -32,6 +32,11 @@ class Reach:
         """Within the reach, and with dropouts missing."""
         within = np.minimum(np.maximum(numbers, self.low), self.high)
         return within if np.array_equal(within, numbers) else np.where(self.dropouts(numbers), np.nan, within)
+
+    def following(self, inputs: Mask) -> "Reach":
+        """These inputs are followed until they are wild."""
+        low, high = np.where(inputs, self.wild_below, self.low), np.where(inputs, self.wild_above, self.high)
+        return replace(self, low=np.minimum(low, self.low), high=np.maximum(high, self.high))
 
     def excess(self, numbers: Floats) -> Floats:
         """What holding took away, up to where values are wild."""

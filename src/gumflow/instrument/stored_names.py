@@ -14,6 +14,9 @@ from gumflow.instrument.combination import BasisMember, Blend, Combination
 from gumflow.instrument.domain import Cloud, Domain
 from gumflow.instrument.drift import Drift, Group
 from gumflow.instrument.encoding import Encoder
+from gumflow.instrument.equation import Equation
+from gumflow.instrument.equation_posterior import Bends, EquationBasis, EquationPosterior, Level, Placed, Remainder
+from gumflow.instrument.even_process import EvenProcess
 from gumflow.instrument.far import FarValues, Side, Sign
 from gumflow.instrument.forest import Forest
 from gumflow.instrument.instrument import Instrument
@@ -27,6 +30,7 @@ from gumflow.instrument.scale import Scale
 from gumflow.instrument.scatter import Scatter
 from gumflow.instrument.shape import Asymmetric, Symmetric
 from gumflow.instrument.tracker import Tracker
+from gumflow.instrument.typical import Typical
 from gumflow.instrument.view import View
 from gumflow.instrument.whole_part import Dependence
 from gumflow.plan import Decision, Measurand, Monitoring
@@ -54,8 +58,9 @@ TABLE = (
         "Gauge",
         Channel,
         "measurand coverage rule u_reference u_physical regression calibration domain refusals typical_u drivers "
-        "far censored_at least_p_conform drift",
+        "far censored_at least_p_conform drift typical",
     ),
+    Stored("Typical", Typical, "numbers labels"),
     Stored("Calibration", Calibration, "scale shape u_lot"),
     Stored("Shape", Symmetric, "tail stray"),
     Stored("Asymmetric", Asymmetric, "weights locations spreads"),
@@ -78,7 +83,7 @@ TABLE = (
     ),
     Stored("Cloud", Cloud, "encoder low high skew references"),
     Stored("Regression", Regression, "encoder scale fitted gaps"),
-    Stored("Encoder", Encoder, "varying centre spread scatter telling_gaps levels reach"),
+    Stored("Encoder", Encoder, "varying centre spread scatter telling_gaps levels reach usual"),
     Stored("Reach", Reach, "low high wild_below wild_above stand_ins"),
     Stored("Scatter", Scatter, "axes floor"),
     Stored("Scale", Scale, "log centre spread"),
@@ -95,10 +100,22 @@ TABLE = (
     Stored("Combination", Combination, "members blend"),
     Stored("Blend", Blend, "shares noise_shares epistemic_shares typical_noise doubt"),
     Stored("BasisMember", BasisMember, "basis weights variances noise_weights noise_ceiling level"),
+    Stored("EvenProcess", EvenProcess, "anchors rate weights whitening noise variance"),
     Stored("Forest", Forest, "roots column threshold children value depth boosted low high slopes"),
     Stored("Tangent", Tangent, "network optimum prior_mean prior_sd rivals"),
     Stored("NetworkPosterior", NetworkPosterior, "network mean_weights noise_weights noise_ceiling"),
     Stored("Network", Network, "view units floor"),
+    Stored("EquationPosterior", EquationPosterior, "basis mean_weights noise_weights noise_ceiling"),
+    Stored(
+        "EquationBasis",
+        EquationBasis,
+        "placed best bends bend_sd overlap remainder level follows_inputs floor weights doubt",
+    ),
+    Stored("Placed", Placed, "equation reading centre scale reach"),
+    Stored("Equation", Equation, "steps output columns parameters units quantiles constants"),
+    Stored("Bends", Bends, "low high"),
+    Stored("Remainder", Remainder, "basis size mean"),
+    Stored("NoiseLevel", Level, "least centre spread"),
 )
 BY_NAME = {stored.name: stored for stored in TABLE}
 BY_KIND = {stored.kind: stored for stored in TABLE}

@@ -9,6 +9,7 @@ from typing import Literal, Self
 from pydantic import Field, field_validator, model_validator
 
 from gumflow.plan.data import Data, Words
+from gumflow.plan.quantity import Quantity, Symbol
 from gumflow.plan.section import PlanPath, Section
 
 NAME = re.compile(r"\w[\w.-]{0,99}")
@@ -44,6 +45,8 @@ class Measurand(Section):
     lower_bound: float | None = Field(None, description="No part can lie below it, as no flatness lies below 0")
     upper_bound: float | None = None
     slips: Words = Field(default_factory=list, description="Ids of parts whose value is a slip of measuring")
+    formula: str | None = Field(None, min_length=1, description="A known equation, of columns and parameters")
+    parameters: dict[Symbol, Quantity] = Field(default_factory=dict, max_length=30, description="With their priors")
 
     @property
     def limits(self) -> tuple[float, float]:
@@ -65,6 +68,19 @@ class Measurand(Section):
             low, high = getattr(self, lower), getattr(self, upper)
             if low is not None and high is not None and low >= high:
                 raise ValueError(f"{lower} {low} must be below {upper} {high}.")
+        return self
+
+    @model_validator(mode="after")
+    def _priors_fit(self) -> Self:
+        if self.parameters and self.formula is None:
+            raise ValueError("parameters need a formula.")
+        if re.match(r"\s*\w+\s*=", self.formula or ""):
+            raise ValueError("a formula is only the right side of its equation. Leave out all up to '='.")
+        for name, prior in self.parameters.items():
+            if prior.observations_in:
+                raise ValueError(f"parameters.{name}: list its observations here, and not in a file.")
+            if prior.resolution and not prior.is_resolution:
+                raise ValueError(f"parameters.{name}: a prior has one width. Leave out resolution.")
         return self
 
 

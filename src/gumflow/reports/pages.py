@@ -7,6 +7,7 @@ from typing import Any
 import jinja2
 
 from gumflow.gum.rounding import rate, rounded, statement
+from gumflow.reports.explaining import stated
 from gumflow.reports.summary import percent
 
 
@@ -30,6 +31,7 @@ _PAGES.filters |= {
     "percent": percent,
     "rate": rate,
     "rounded": rounded,
+    "stated": stated,
     "merged": lambda first, second: first | second,
     "png": lambda image: "data:image/png;base64," + base64.b64encode(image).decode(),
 }

@@ -7,6 +7,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from gumflow.reports.canvas import BLUE, GREEN, GREY, ORANGE, RED, png, shortened
+from gumflow.reports.model_plots import draw_model
 from gumflow.reports.summary import MeasurandSummary
 
 _MOST_POINTS = 600
@@ -18,15 +19,10 @@ def draw_all(summary: MeasurandSummary) -> dict[str, bytes]:
     plots = {"parity": _parity, "coverage": _coverage, "residuals": _residuals, "cdf": _cdf}
     plots |= {"zones": _zones} if limits != (None, None) else {}
     plots |= {"elbo": _elbo} if summary.elbo is not None else {}
-    images = {name: png(partial(draw, summary)) for name, draw in plots.items()}
+    images = {name: png(partial(draw, summary)) for name, draw in plots.items()} | draw_model(summary)
     return images | {
         name: png(partial(draw, summary), left=0.42) for name, draw in (("budget", _budget), ("drivers", _drivers))
     }
-
-
-def _label(summary: MeasurandSummary, what: str) -> str:
-    unit = summary.measurand.unit
-    return f"{what} / {unit[:20]}" if unit else what
 
 
 def _shown(summary: MeasurandSummary) -> pd.DataFrame:
@@ -45,8 +41,8 @@ def _parity(summary: MeasurandSummary, axes: Axes) -> None:
     axes.plot([low, high], [low, high], color=GREY, linewidth=0.8)
     margin = 0.15 * (high - low) or 1
     axes.set(
-        xlabel=_label(summary, "physical value"),
-        ylabel=_label(summary, "virtual value"),
+        xlabel=summary.label("physical value"),
+        ylabel=summary.label("virtual value"),
         ylim=(low - margin, high + margin),
     )
     axes.locator_params(nbins=6)
@@ -95,7 +91,7 @@ def _cdf(summary: MeasurandSummary, axes: Axes) -> None:
         if limit is not None:
             axes.axvline(limit, color=RED, linewidth=0.8, linestyle="--")
     axes.set(
-        xlabel=_label(summary, "value"), ylabel="cumulative probability", ylim=(0, 1.28), yticks=np.linspace(0, 1, 5)
+        xlabel=summary.label("value"), ylabel="cumulative probability", ylim=(0, 1.28), yticks=np.linspace(0, 1, 5)
     )
     axes.locator_params("x", nbins=6)
     axes.legend(loc="upper center", ncols=2, frameon=True, edgecolor="white", framealpha=1, borderaxespad=0)
@@ -126,7 +122,7 @@ def _zones(summary: MeasurandSummary, axes: Axes) -> None:
     for limit in limits:
         axes.axvline(limit, color=RED, linewidth=0.8, linestyle="--")
     counts = np.asarray(axes.hist(values, 40, color=BLUE, alpha=0.8, histtype="stepfilled")[0])
-    axes.set(xlabel=_label(summary, "virtual value"), ylabel="parts", xlim=(left, right), ylim=(0, 1.3 * counts.max()))
+    axes.set(xlabel=summary.label("virtual value"), ylabel="parts", xlim=(left, right), ylim=(0, 1.3 * counts.max()))
     axes.locator_params("x", nbins=6)
     axes.legend(
         loc="upper center",

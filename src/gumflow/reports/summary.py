@@ -7,6 +7,8 @@ import pandas as pd
 
 from gumflow.arrays import Floats
 from gumflow.gum.rounding import rounded
+from gumflow.instrument.explanation import Explanation
+from gumflow.instrument.parameters import EquationFindings
 from gumflow.plan import Measurand, Plan
 
 
@@ -33,6 +35,8 @@ class MeasurandSummary:
     probabilities: Floats
     quantiles: Floats  # (validation parts, probabilities)
     elbo: Floats | None
+    explanation: Explanation
+    equation: EquationFindings | None
 
     @property
     def has_left_out(self) -> bool:
@@ -40,6 +44,10 @@ class MeasurandSummary:
 
     def quantity(self, u: float) -> str:
         return f"{rounded(u)} {self.measurand.unit or ''}".rstrip()
+
+    def label(self, what: str) -> str:
+        """Of an axis in the measurand's unit."""
+        return f"{what} / {self.measurand.unit[:20]}" if self.measurand.unit else what
 
 
 @dataclass(frozen=True)

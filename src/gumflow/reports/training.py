@@ -6,6 +6,7 @@ from collections import defaultdict
 from typing import Any
 
 from gumflow.reports.capability import side_by_side
+from gumflow.reports.explaining import describe
 from gumflow.reports.pages import render
 from gumflow.reports.summary import RunSummary
 from gumflow.reports.verdict import verdict
@@ -26,6 +27,7 @@ def training_report(run: RunSummary, images: list[dict[str, bytes]]) -> str:
         images=images,
         expectations=by_column,
         capability=capability,
+        descriptions=[describe(summary, run.plan.model.method) for summary in run.measurands],
     )
 
 

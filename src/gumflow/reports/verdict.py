@@ -8,6 +8,8 @@ from gumflow.errors import listing
 from gumflow.gum.risk import parts_to_show
 from gumflow.gum.rounding import rate
 from gumflow.plan import Plan
+from gumflow.reports import equation
+from gumflow.reports.explaining import more_parts
 from gumflow.reports.summary import MeasurandSummary, RunSummary, percent
 
 MAX_CAPABILITY_RATIO = 0.3
@@ -33,9 +35,15 @@ def verdict(run: RunSummary) -> list[Section]:
             f"({_model(one)}, by {plan.model.method})"
         )
         decides = one.measurand.has_limits and not one.refusals
-        sentences = [*one.refusals, *_uncertainty(one, plan), *_drift(one), *_decisions(one, plan)]
+        sentences = [
+            *one.refusals,
+            *_uncertainty(one, plan),
+            *equation.sentences(one),
+            *_drift(one),
+            *_decisions(one, plan),
+        ]
         sentences += _threshold(run.whole_part, plan) if decides and not several else []
-        sentences += [*_far_values(one, plan), *_left_out(one), *_shape(one)]
+        sentences += [*_far_values(one, plan), *_left_out(one), *_shape(one), more_parts(one)]
         sections.append(Section(heading, sentences, bool(one.refusals)))
     if several and run.outcome == "released":
         sections.append(
@@ -73,6 +81,18 @@ def _uncertainty(one: MeasurandSummary, plan: Plan) -> Iterator[str]:
 
 def _drift(one: MeasurandSummary) -> Iterator[str]:
     metrics = one.metrics
+    if "coverage_of_worst_fold" in metrics and not one.refusals:
+        yield (
+            "Its misses came in runs, and in the worst fold the intervals held "
+            f"{percent(metrics['coverage_of_worst_fold'])}. Expect such spells in service, with more risk than stated: "
+            "measure a few parts of every batch, and record them."
+        )
+    if bias := metrics.get("newest_bias"):
+        yield (
+            f"The newest {metrics['newest_parts']:,.0f} validation parts lie {one.quantity(abs(bias))} "
+            f"{'above' if bias > 0 else 'below'} their results on average. If the process has moved, the risk is "
+            "higher than stated: measure some new parts, and record them."
+        )
     if "level_range" not in metrics:
         return
     moved = f"Its level moved by {one.quantity(metrics['level_range'])} in training, and results start from the newest."
@@ -110,7 +130,7 @@ def _decisions(one: MeasurandSummary, plan: Plan) -> Iterator[str]:
         yield "It sends every part to physical inspection."
         return
     if not one.measurand.has_limits:
-        yield "The plan gives no limits, so it measures and decides nothing."
+        yield "The plan gives no limits, so it gives values, but accepts and rejects no part."
         return
     yield (
         f"It decides about {percent(1 - metrics['share_inspect'], 0)} of parts alone: "

@@ -46,6 +46,21 @@ class Line:
         return self.process.assign(length=np.where(np.arange(len(self.length)) % every == 0, self.length, np.nan))
 
 
+def mean_length(process: pd.DataFrame) -> Floats:
+    """The true mean length of ordinary parts with any process data, in mm. Cushion and moisture do not move it."""
+    names = ("holding_pressure_bar", "melt_temperature_C", "mould_temperature_C", "cooling_time_s")
+    pressure, melt, mould, cooling = (process[name].to_numpy(float) for name in names)
+    mean: Floats = (
+        50.0
+        + 0.075 * np.tanh((pressure - 550) / 50)
+        - 0.005 * (melt - 235)
+        - 0.006 * (mould - 60) * np.exp(-(cooling - 13) / 4)
+        + 0.05 * np.log(cooling / 13)
+        + np.array([CAVITY_OFFSETS[name] for name in process.cavity])
+    )
+    return mean
+
+
 def simulate(parts: int, seed: int = 0, first: int = 0, drift: Drift | None = None, short_shots: float = 0.0) -> Line:
     """Mould parts number `first` onwards. Cold melt and damp granulate make the length scatter more."""
     rng, number = np.random.default_rng([seed, first]), first + np.arange(parts)
@@ -55,17 +70,6 @@ def simulate(parts: int, seed: int = 0, first: int = 0, drift: Drift | None = No
     cushion = (5 - 0.008 * (pressure - 550) + rng.normal(0, 0.08, parts)).round(2)
     cavity = np.array(list(CAVITY_OFFSETS))[number % len(CAVITY_OFFSETS)]
 
-    mean = (
-        50.0
-        + 0.075 * np.tanh((pressure - 550) / 50)
-        - 0.005 * (melt - 235)
-        - 0.006 * (mould - 60) * np.exp(-(cooling - 13) / 4)
-        + 0.05 * np.log(cooling / 13)
-        + np.array([CAVITY_OFFSETS[name] for name in cavity])
-    )
-    if drift:
-        mean += np.where(number >= drift.start, drift.step + drift.wear * (number - drift.start) / 1000, 0)
-    sd = 0.007 * np.exp(-0.07 * (melt - 235) + 8 * (moisture - 0.06))
     process = {
         "serial": [f"H{serial:07d}" for serial in number + 1],
         "produced_at": pd.Timestamp("2026-03-02 06:00") + pd.to_timedelta(30 * number, "s"),
@@ -77,6 +81,11 @@ def simulate(parts: int, seed: int = 0, first: int = 0, drift: Drift | None = No
         "cushion_mm": cushion,
         "moisture_percent": moisture,
     }
+    table = pd.DataFrame(process)
+    mean = mean_length(table)
+    if drift:
+        mean += np.where(number >= drift.start, drift.step + drift.wear * (number - drift.start) / 1000, 0)
+    sd = 0.007 * np.exp(-0.07 * (melt - 235) + 8 * (moisture - 0.06))
     length = mean + sd * rng.standard_normal(parts)
     length += (rng.random(parts) < short_shots) * rng.normal(SHORT_SHOT, SHORT_SHOT_SD, parts)
-    return Line(pd.DataFrame(process), length.round(4), mean, sd, short_shots)
+    return Line(table, length.round(4), mean, sd, short_shots)

@@ -63,6 +63,12 @@ def likeness(errors: Floats, groups: NDArray[Any] | None) -> float:
     return float(np.clip((np.sum(np.bincount(member, errors) ** 2) - squares) / pairs / (squares / len(errors)), 0, 1))
 
 
+def persistence(series: Floats) -> float:
+    """The correlation of neighbours, if it is positive."""
+    x = series - series.mean()
+    return float(np.clip(x[1:] @ x[:-1] / (x @ x or 1), 0, 0.99))
+
+
 def grouped_count(z: Floats, groups: NDArray[Any] | None) -> float:
     """How many independent residuals these are worth for judging their size: n / (1 + (m − 1) ρ²).
 

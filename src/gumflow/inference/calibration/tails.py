@@ -21,7 +21,7 @@ TAIL_CHANCE = 0.1
 """A tail is too heavy where a right one would hold as many residuals with less than this chance."""
 PRIOR_PARTS = 300
 """The 95 % quantile is about twice the root mean square, whatever the shape. So many residuals know as much."""
-_FITTED = 2000
+_FITTED, _FEWEST_FOR_MODES = 2000, 30
 _EDGES = np.array([0, 0.15, 0.4, 0.8, 1.4, 2.2, 3.2, 4.5, 6, 8, 11])
 
 
@@ -43,9 +43,14 @@ def calibrate_tails(residuals: Residuals, count: float, coverage: float) -> Cali
 
 
 def _prior(z: Floats, count: float, coverage: float) -> float:
-    """Further out than 95 %, distributions differ too much for any to be expected. So do clearly skewed ones."""
+    """Further out than 95 %, distributions differ too much for any to be expected.
+
+    Among very few residuals, a clear skew is all that shows of a second mode. The largest then decides.
+    """
     skew = np.mean(((z - z.mean()) / (z.std() or 1)) ** 3)
-    return PRIOR_PARTS * min((1 - coverage) / 0.05, 1) ** 2 * float(abs(skew) < 2 * np.sqrt(6 / (count + 6)))
+    if len(z) < _FEWEST_FOR_MODES and abs(skew) >= 2 * np.sqrt(6 / (count + 6)):
+        return 0.0
+    return PRIOR_PARTS * min((1 - coverage) / 0.05, 1) ** 2
 
 
 def _asymmetric(z: Floats, count: float) -> tuple[list[Asymmetric], Floats]:

@@ -13,7 +13,7 @@ import numpy as np
 from gumflow.arrays import Floats, Indices
 from gumflow.inference.families.family import Affine, Candidate, Effort, Pilot, Problem
 from gumflow.inference.families.laplace import Laplace, condition, fit_laplace, noise_floor
-from gumflow.inference.families.network_training import ITERATIONS, suits_components, train_network
+from gumflow.inference.families.network_training import described, suits_components, train_network
 from gumflow.instrument.design import Design, Draws, Moments
 from gumflow.instrument.network import NetworkPosterior, Tangent, activate, squash
 
@@ -70,19 +70,9 @@ class NetworkPilot:
         return self.posterior(mean_weights, noise_weights).draws_at(x, slice(None))
 
     def hyperparameters(self) -> dict[str, Any]:
-        network = self.tangent.network
-        inner, outer, direct = network.split(self.tangent.prior_sd)
-        return {
-            "coordinates": len(inner) - 1,
-            "hidden_units": network.units,
+        return described(self.tangent, self.starts) | {
             "activation": "(a + sqrt(a^2 + 1)) / 2",
-            "optimiser_starts": self.starts,
-            "optimiser_iterations": ITERATIONS,
             "prior_hidden_weights": "Normal(optimum, hidden_sd), one sd for the bias and each coordinate",
-            "hidden_sd": inner[:, 0].tolist(),
-            "prior_output_weights": f"Normal(0, {outer[0]:.6g})",
-            "prior_direct_weights": "Normal(0, direct_sd)",
-            "direct_sd": direct.tolist(),
         }
 
 

@@ -9,6 +9,9 @@ import numpy as np
 from gumflow.arrays import Floats, Indices
 from gumflow.inference.families.laplace import Laplace
 from gumflow.instrument.design import Design, Draws, Fitted, Moments, Posterior
+from gumflow.instrument.encoding import Encoder
+from gumflow.instrument.inputs import Inputs
+from gumflow.instrument.scale import Scale
 
 
 @dataclass(frozen=True)
@@ -57,6 +60,15 @@ class Pilot(Learnt, Protocol):
 
 
 @dataclass(frozen=True)
+class Origin:
+    """The way from the user's units to a `Problem`."""
+
+    inputs: Inputs
+    encoder: Encoder
+    scale: Scale
+
+
+@dataclass(frozen=True)
 class Problem:
     """Encoded inputs, the standardised measurand, and the variance that missing inputs add to it."""
 
@@ -64,6 +76,7 @@ class Problem:
     y: Floats
     known_variance: Floats
     even_noise: bool = False  # beside a second mode, whose few parts a noise that varies would chase
+    origin: Origin | None = None
 
 
 @dataclass(frozen=True)
@@ -80,3 +93,4 @@ class Candidate(Generic[F]):
     fit: Callable[[Problem, np.random.Generator], F]
     bounded: bool = False  # whether its inputs are held within their `Reach`
     weighs: bool = True  # whether it trusts parts with a `known_variance` less
+    followed: tuple[str, ...] = ()  # the inputs that it follows beyond their `Reach`

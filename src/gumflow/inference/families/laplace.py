@@ -73,6 +73,8 @@ def gram(features: Floats, weights: Floats) -> Floats:
 
 def inverse_root(precision: Floats) -> Floats:
     """The upper triangular R with R Rᵀ = precision⁻¹."""
+    if not precision.size:  # an equation without parameters
+        return precision
     root: Floats = lapack.dtrtri(np.linalg.cholesky(precision), lower=True)[0].T
     return root
 

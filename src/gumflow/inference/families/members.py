@@ -9,6 +9,7 @@ import numpy as np
 
 from gumflow.arrays import Floats
 from gumflow.inference.families import gp, trees
+from gumflow.inference.families.even_gp import fit_even
 from gumflow.inference.families.family import Candidate, Problem
 from gumflow.inference.families.laplace import MOST_LOG_NOISE_VARIANCE
 from gumflow.inference.families.pilots import LEVELLED_FROM, level_of
@@ -18,8 +19,8 @@ from gumflow.instrument.design import Moments
 from gumflow.instrument.forest import Forest
 
 EVEN_RELEVANCE_SD = 0.4
-"""Few parts cannot tell which inputs matter. Some members so take them all to matter about as much."""
-EVEN_BELOW, TILTED_FROM = 400, 150
+"""Few parts cannot tell which inputs matter. The linear member so takes all to matter about as much."""
+EVEN_BELOW, TILTED_FROM = 1000, 150
 
 
 @dataclass(frozen=True)
@@ -38,24 +39,19 @@ class Enlisted:
 def candidates(x: Floats) -> list[Candidate[Enlisted]]:
     """The most useful first."""
     usual = gp.usual(x)
-    even = partial(replace, relevance_sd=EVEN_RELEVANCE_SD, warped=False)
-    extra, boosted = tree_candidates(x)
-    found = [_basis("gp", usual), extra, _basis("linear", even(gp.plain(x))), boosted]
+    line = replace(gp.plain(x), relevance_sd=EVEN_RELEVANCE_SD, warped=False)
+    found = [_basis("gp", usual), _EXTRA, _basis("linear", line), _BOOSTED]
+    if len(x) < EVEN_BELOW:
+        found.append(_EVEN)
     if is_collinear(x):
         found.insert(1, _basis("gp on components", replace(usual, on_components=True)))
     if len(x) >= TILTED_FROM:
         found.append(_basis("gp with varying amplitude", replace(usual, tilted=True)))
-    if len(x) < EVEN_BELOW:
-        found.append(_basis("gp with even relevance", even(usual)))
     return found
 
 
 def tree_candidates(x: Floats) -> list[Candidate[Enlisted]]:
-    kinds = {
-        "extra trees": (trees.grow_extra, trees.extra_settings),
-        "boosted trees": (trees.grow_boosted, trees.boosted_settings),
-    }
-    return [Candidate(name, "trees", partial(_grow, *kind), bounded=True, weighs=False) for name, kind in kinds.items()]
+    return [_EXTRA, _BOOSTED]
 
 
 def _basis(name: str, options: gp.Options) -> Candidate[Enlisted]:
@@ -86,6 +82,11 @@ def _fit(options: gp.Options, problem: Problem, rng: np.random.Generator) -> Enl
     return Enlisted(member, left_out, pilot.hyperparameters() | {"level": level})
 
 
+def _even(problem: Problem, rng: np.random.Generator) -> Enlisted:
+    process, left_out = fit_even(problem.x, problem.y, rng)
+    return Enlisted(process, left_out, {name: getattr(process, name) for name in ("rate", "noise", "variance")})
+
+
 def _grow(
     grow: Callable[[Floats, Floats, int], Forest],
     settings: Callable[[int], dict[str, Any]],
@@ -97,3 +98,10 @@ def _grow(
         return _fit(gp.plain(x), problem, rng)
     forest, none = grow(x, problem.y, int(rng.integers(2**32))), np.zeros(len(x))
     return Enlisted(forest, Moments(forest.centre(x), none, none), settings(len(x)))
+
+
+_unweighted = partial(Candidate, bounded=True, weighs=False)
+_EXTRA = _unweighted("extra trees", "trees", partial(_grow, trees.grow_extra, trees.extra_settings))
+_BOOSTED = _unweighted("boosted trees", "trees", partial(_grow, trees.grow_boosted, trees.boosted_settings))
+_EVEN = _unweighted("gp with one length scale", "gp", _even)
+QUICK = (_EXTRA, _EVEN)

@@ -1,12 +1,14 @@
 """Train a network to an optimum."""
 
+from typing import Any
+
 import numpy as np
 from scipy.linalg import cho_factor, cho_solve
 
 from gumflow.arrays import Floats, Indices
 from gumflow.inference.families.family import Problem
 from gumflow.inference.families.views import component_view, input_view, is_collinear
-from gumflow.instrument.network import Network
+from gumflow.instrument.network import Network, Tangent
 
 WEIGHTS = 360
 """The hidden layer gets as many units as this many weights allow, from 8 to 36."""
@@ -22,6 +24,20 @@ Optimum = tuple[Floats, Floats, float]
 
 def suits_components(x: Floats) -> bool:
     return is_collinear(x) and x.shape[1] > 40
+
+
+def described(tangent: Tangent, starts: int) -> dict[str, Any]:
+    inner, outer, direct = tangent.network.split(tangent.prior_sd)
+    return {
+        "coordinates": len(inner) - 1,
+        "hidden_units": tangent.network.units,
+        "optimiser_starts": starts,
+        "optimiser_iterations": ITERATIONS,
+        "hidden_sd": inner[:, 0].tolist(),
+        "prior_output_weights": f"Normal(0, {outer[0]:.6g})",
+        "prior_direct_weights": "Normal(0, direct_sd)",
+        "direct_sd": direct.tolist(),
+    }
 
 
 def train_network(

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from gumflow.arrays import Floats
-from gumflow.inference.families.family import Candidate, F, Problem
+from gumflow.inference.families.family import Candidate, F, Origin, Problem
 from gumflow.instrument.design import Moments
 from gumflow.instrument.encoding import fit_encoder
 from gumflow.instrument.inputs import Inputs
@@ -21,8 +21,8 @@ def fit_pilot(
 ) -> Regression[F]:
     scale = Scale.fit(y, log)
     target = scale.standardise(y)
-    encoder = fit_encoder(inputs, target, candidate.bounded)
-    problem = Problem(encoder.encode(inputs), target, np.zeros(len(y)), even_noise)
+    encoder = fit_encoder(inputs, target, candidate.bounded, candidate.followed)
+    problem = Problem(encoder.encode(inputs), target, np.zeros(len(y)), even_noise, Origin(inputs, encoder, scale))
     pilot = Regression(encoder, scale, candidate.fit(problem, np.random.default_rng(seed)))
     # Only a first fit can tell how much each gap matters; the second then trusts such parts less.
     if not candidate.weighs or not (gap_variance := pilot.gap_variance(inputs, problem.x)).any():

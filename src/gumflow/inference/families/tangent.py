@@ -14,7 +14,7 @@ from gumflow.arrays import Floats
 from gumflow.inference.families.family import Candidate, Effort, Pilot, Problem
 from gumflow.inference.families.laplace import condition, fit_laplace, noise_floor
 from gumflow.inference.families.linear_pilot import LinearPilot
-from gumflow.inference.families.network_training import ITERATIONS, suits_components, train_network
+from gumflow.inference.families.network_training import described, suits_components, train_network
 from gumflow.instrument.network import Tangent
 
 
@@ -27,19 +27,9 @@ def candidates(x: Floats, effort: Effort) -> list[Candidate[Pilot]]:
 @dataclass(frozen=True)
 class TangentPilot(LinearPilot[Tangent]):
     def hyperparameters(self) -> dict[str, Any]:
-        network = self.basis.network
-        inner, outer, direct = network.split(self.basis.prior_sd)
-        return {
-            "coordinates": len(inner) - 1,
-            "hidden_units": network.units,
+        return described(self.basis, len(self.basis.rivals) + 1) | {
             "activation": "(a + sqrt(a^2 + 1)) / 2, linearised at the optimum",
-            "optimiser_starts": len(self.basis.rivals) + 1,
-            "optimiser_iterations": ITERATIONS,
             "prior_hidden_weights": "Normal(0, hidden_sd), one sd for the bias and each coordinate",
-            "hidden_sd": inner[:, 0].tolist(),
-            "prior_output_weights": f"Normal(0, {outer[0]:.6g})",
-            "prior_direct_weights": "Normal(0, direct_sd)",
-            "direct_sd": direct.tolist(),
         }
 
 

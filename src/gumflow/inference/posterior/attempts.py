@@ -1,6 +1,6 @@
 """What is tried, in turn, until a fit has converged."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from gumflow.plan import Model
 
@@ -15,6 +15,7 @@ class Attempt:
     settings: Model
     hold: float | None = None  # see `build_model`
     change: str = ""  # from the attempt before, in words
+    careful: bool = False  # whether NUTS takes short steps, and many
 
 
 def with_held_noise(settings: Model) -> list[Attempt]:
@@ -34,3 +35,12 @@ def going_on(settings: Model) -> list[Attempt]:
         longer = settings.model_copy(update={key: factor * getattr(settings, key) for key in keys})
         attempts.append(Attempt(longer, attempts[-1].hold, f"{factor} times the {keys[0]}"))
     return attempts
+
+
+def for_parameters(attempts: list[Attempt]) -> list[Attempt]:
+    """An equation's posterior can be a thin curve, and a noise that is held would understate its parameters' u."""
+    first, longer = attempts[0], [one for one in attempts if one.settings != attempts[0].settings]
+    if first.settings.method != "nuts":
+        return attempts
+    again = [replace(first, change="shorter steps"), *longer[:1]]
+    return [first, *(replace(one, hold=None, careful=True) for one in again)]

@@ -24,17 +24,19 @@ class Diagnostics:
     problems: list[str]
 
 
-def diagnose(trace: Trace, predictions: Draws) -> Diagnostics:
-    """`predictions` holds every draw of the trace, chain after chain."""
+def diagnose(trace: Trace, predictions: Draws, named: int = 0) -> Diagnostics:
+    """`predictions` holds every draw of the trace, chain after chain. The first `named` weights are judged too."""
     if not (np.isfinite(predictions.f).all() and np.isfinite(predictions.noise).all()):
         return Diagnostics({}, ["the fit produced values that are not numbers"])
-    return _of_chains(trace, predictions) if trace.elbo is None else _of_elbo(trace.elbo)
+    return _of_chains(trace, predictions, named) if trace.elbo is None else _of_elbo(trace.elbo)
 
 
-def _of_chains(trace: Trace, predictions: Draws) -> Diagnostics:
+def _of_chains(trace: Trace, predictions: Draws, named: int) -> Diagnostics:
     values = np.vstack([predictions.f, predictions.noise]).T.reshape(*trace.mean_weights.shape[:2], -1)
+    values = np.concatenate([values, trace.mean_weights[:, :, :named]], axis=2)
     dataset = xr.Dataset({"prediction": (("chain", "draw", "part"), values)})
-    r_hat = float(az.rhat(dataset)["prediction"].max())
+    with np.errstate(invalid="ignore"):  # a combination of one member has the same value in every draw
+        r_hat = float(az.rhat(dataset)["prediction"].max())
     bulk = float(az.ess(dataset, method="bulk")["prediction"].min())
     diverging = trace.statistics["diverging"]
     figures = {

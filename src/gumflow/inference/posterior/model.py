@@ -2,13 +2,11 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
-import xarray as xr
 
 from gumflow.arrays import Floats
 from gumflow.inference.families.family import Affine, Pilot
@@ -31,20 +29,6 @@ class Trace:
         w, v = self.mean_weights, self.noise_weights
         return w.reshape(-1, w.shape[2]), v.reshape(-1, v.shape[2])
 
-    def to_netcdf(self, path: Path) -> None:
-        """In the layout that every ArviZ version opens."""
-        chains, draws, _ = self.mean_weights.shape
-        coordinates = {"chain": np.arange(chains), "draw": np.arange(draws)}
-        weights = {
-            name: (("chain", "draw", f"{name}_index"), getattr(self, name).astype(np.float32))
-            for name in ("mean_weights", "noise_weights")
-        }
-        groups = {"posterior": xr.Dataset(weights, coordinates)}
-        if self.statistics:
-            statistics = {name: (("chain", "draw"), values) for name, values in self.statistics.items()}
-            groups["sample_stats"] = xr.Dataset(statistics, coordinates)
-        xr.DataTree.from_dict(groups).to_netcdf(path, engine="h5netcdf")
-
 
 def sample_posterior(
     pilot: Pilot,
@@ -53,21 +37,22 @@ def sample_posterior(
     rng: np.random.Generator,
     progress: Callable[[str], None],
     hold: float | None = None,
+    careful: bool = False,
 ) -> Trace:
     model, w, v = build_model(pilot, y, rng, hold)
-    drawn = sample(model, settings, rng, progress)
+    drawn = sample(model, settings, rng, progress, careful)
     z_mean, z_noise = np.split(drawn.z, [len(w.centre)], axis=2)
     # Single precision is far below the Monte Carlo error, and halves the stored model.
     mean_weights, noise_weights = (draws.astype(np.float32).astype(float) for draws in (w(z_mean), v(z_noise)))
     return Trace(mean_weights, noise_weights, drawn.statistics, drawn.elbo)
 
 
-def settings_of(pilot: Pilot, settings: Model, hold: float | None) -> dict[str, Any]:
+def settings_of(pilot: Pilot, settings: Model, hold: float | None, careful: bool = False) -> dict[str, Any]:
     """Every hyperparameter and prior of a fit, on the standardised scale."""
     noise_prior = _held(pilot, hold) if hold else pilot.laplace.noise_prior
     return (
         pilot.hyperparameters()
-        | constants_of(settings)
+        | constants_of(settings, careful)
         | {
             "hyperparameters_set_by": "empirical Bayes: fitted to the data, then held fixed",
             "likelihood": "Normal(f, sigma^2 + leftover), sigma^2 = exp(2 psi.v) + noise_floor",

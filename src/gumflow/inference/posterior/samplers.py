@@ -13,10 +13,11 @@ import pytensor
 import pytensor.tensor as pt
 
 from gumflow.arrays import Floats
+from gumflow.errors import InputError
 from gumflow.plan import Model
 
-TARGET_ACCEPT = 0.85
-MAX_DEPTH = 8
+STRIDES = {False: (0.85, 8), True: (0.98, 9)}
+"""NUTS's target of acceptance and its deepest tree, by whether it is careful."""
 LEARNING_RATE = 0.02
 COVARIANCE_LEARNING_RATE = 0.0004
 """Lower, as the noise of its thousands of entries would add up to a variance of its own."""
@@ -33,7 +34,9 @@ class Sample:
     elbo: Floats | None = None  # ADVI: per step
 
 
-def sample(model: pm.Model, settings: Model, rng: np.random.Generator, progress: Callable[[str], None]) -> Sample:
+def sample(
+    model: pm.Model, settings: Model, rng: np.random.Generator, progress: Callable[[str], None], careful: bool = False
+) -> Sample:
     """Draw from a model with one free vector `z`, whose posterior is roughly standard normal."""
     total = settings.chains * (settings.tune + settings.draws) if settings.method == "nuts" else settings.steps
     done, told = 0, 0.0
@@ -51,18 +54,22 @@ def sample(model: pm.Model, settings: Model, rng: np.random.Generator, progress:
 
     compiling.start()
     try:
-        return _METHODS[settings.method](model, settings, rng, tick)
+        if settings.method == "nuts":
+            return _nuts(model, settings, rng, tick, careful)
+        return _advi(model, settings, rng, tick)
     finally:
         compiling.cancel()
 
 
-def constants_of(settings: Model) -> dict[str, Any]:
+def constants_of(settings: Model, careful: bool = False) -> dict[str, Any]:
     if settings.method == "nuts":
-        return {"sampler": "nutpie", "target_accept": TARGET_ACCEPT, "max_tree_depth": MAX_DEPTH}
+        return {"sampler": "nutpie", "target_accept": STRIDES[careful][0], "max_tree_depth": STRIDES[careful][1]}
     return {"optimiser": "Adam", "learning_rate": LEARNING_RATE, "covariance_learning_rate": COVARIANCE_LEARNING_RATE}
 
 
-def _nuts(model: pm.Model, settings: Model, rng: np.random.Generator, tick: Callable[[], None]) -> Sample:
+def _nuts(
+    model: pm.Model, settings: Model, rng: np.random.Generator, tick: Callable[[], None], careful: bool
+) -> Sample:
     # nutpie's own compiler takes many times as long as the sampling, on every run.
     [z], logp = model.value_vars, model.logp()
     density = pm.compile([z], [logp, pytensor.grad(logp, z)], mode=_BACKEND, trust_input=True)
@@ -71,6 +78,11 @@ def _nuts(model: pm.Model, settings: Model, rng: np.random.Generator, tick: Call
     def evaluate(point: Floats) -> tuple[float, Floats]:
         value, gradient = density(point)
         return float(value), gradient
+
+    if not np.isfinite(np.append(*evaluate(np.zeros(size)))).all():
+        raise InputError(
+            "The model has no slope at its best fit. Look in its formula for a pole or a sharp point there."
+        )
 
     def keep(point: Floats) -> dict[str, Floats]:
         tick()
@@ -92,8 +104,8 @@ def _nuts(model: pm.Model, settings: Model, rng: np.random.Generator, tick: Call
         chains=settings.chains,
         cores=1,  # the density holds Python's lock, so more threads would only queue
         seed=int(rng.integers(2**32)),
-        target_accept=TARGET_ACCEPT,
-        maxdepth=MAX_DEPTH,
+        target_accept=STRIDES[careful][0],
+        maxdepth=STRIDES[careful][1],
         save_warmup=False,
         progress_bar=False,
     )
@@ -144,10 +156,3 @@ def _advi(model: pm.Model, settings: Model, rng: np.random.Generator, tick: Call
 
 def _size(model: pm.Model) -> int:
     return len(model["prior_mean"].get_value())
-
-
-_METHODS: dict[str, Callable[[pm.Model, Model, np.random.Generator, Callable[[], None]], Sample]] = {
-    "nuts": _nuts,
-    "advi": _advi,
-    "fullrank_advi": _advi,
-}

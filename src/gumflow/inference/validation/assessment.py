@@ -10,6 +10,7 @@ from gumflow.gum.conformity import DECISIONS, INSPECT
 from gumflow.gum.risk import CAPABILITY_K, capability_ratio, tolerance_for_capability
 from gumflow.inference.calibration.residuals import likeness
 from gumflow.inference.validation.escapes import Escapes
+from gumflow.inference.validation.gate import is_too_narrow
 from gumflow.inference.validation.scores import Calibrated, Predictions, Scored, coverage_by
 from gumflow.instrument.channel import Channel, Judged
 from gumflow.instrument.design import Fitted
@@ -58,6 +59,24 @@ def baselines(predictions: Predictions) -> dict[str, float]:
         "rmse_of_mean": float(np.sqrt(np.mean((y - mean) ** 2))),
         "rmse_of_last_value": float(np.sqrt(np.mean(np.diff(y) ** 2))),
     }
+
+
+def runs_of_misses(scored: Scored, coverage: float) -> dict[str, float]:
+    """Where independent parts would show the intervals to be too narrow, the coverage of the worst fold."""
+    if not is_too_narrow(scored, coverage):
+        return {}
+    fold = scored.predictions.fold
+    return {"coverage_of_worst_fold": float(min(scored.covered[fold == held].mean() for held in np.unique(fold)))}
+
+
+def newest_bias(scored: Scored) -> dict[str, float]:
+    """The mean error of the newest forward fold, if it is significant at 1 %: a step too small to be sure of."""
+    predictions = scored.predictions
+    newest = (predictions.fold == predictions.fold.max()) & ~predictions.far
+    z = scored.z[newest]
+    if not predictions.screened.forward or abs(z.sum()) <= 2.58 * np.sqrt(len(z) / scored.worth):
+        return {}
+    return {"newest_bias": float(np.mean((predictions.y - predictions.value)[newest])), "newest_parts": float(len(z))}
 
 
 def in_use(channel: Channel, scored: Scored, calibrated: Calibrated) -> dict[str, float]:

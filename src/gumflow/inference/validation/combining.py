@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from gumflow.arrays import Floats
+from gumflow.arrays import Floats, Indices
 from gumflow.inference.families import blending
 from gumflow.inference.families.blending import Opinions, fit_blend
 from gumflow.inference.families.family import Candidate
@@ -20,6 +20,8 @@ from gumflow.instrument.regression import Regression
 from gumflow.instrument.scale import Scale
 
 NAME = "combination"
+SPARING_FROM, LEAST_GAIN = 400, 0.02
+"""A gp's time to measure grows with its parts. From so many, a further one has to gain this log likelihood per part."""
 
 
 @dataclass(frozen=True)
@@ -61,6 +63,10 @@ def combine(bench: Bench, candidates: Sequence[Candidate[Enlisted]]) -> Conclude
     for candidate, wait in zip(candidates, bench.predictions(candidates, predict), strict=True):
         found.append(wait())
         trials.append(trial(candidate.name, candidate.family, _opinions(found[-1:])))
+    if len(screened.y) >= SPARING_FROM:
+        slow = sorted((at for at, one in enumerate(candidates) if one.family == "gp"), key=lambda at: -trials[at].loss)
+        kept = needed_members(_opinions(found).of(ordinary), y[ordinary], even, slow[:-1])
+        candidates, found = [candidates[at] for at in kept], [found[at] for at in kept]
     opinions = _opinions(found)
     blended = fit_blend(opinions.of(ordinary), y[ordinary], even)
     fits = [bench.pool.submit(bench.fit, candidates[at]) for at in blended.members]
@@ -80,6 +86,21 @@ def combine(bench: Bench, candidates: Sequence[Candidate[Enlisted]]) -> Conclude
         return Fitting(Regression(members[0].encoder, scale, pilot, blended.gaps))
 
     return Validated([*trials, chosen], chosen, chosen, screened.rows[bench.predicted]), fit
+
+
+def needed_members(opinions: Opinions, y: Floats, even: bool, doubtful: Sequence[int]) -> Indices:
+    """All members but those of the `doubtful` that the others can do without."""
+
+    def surprise(members: Indices) -> float:
+        own = opinions.of(slice(None), members)
+        moments = fit_blend(own, y, even).moments(own)
+        return float(np.mean(np.minimum((y - moments.mean) ** 2 / moments.variance, 25) + np.log(moments.variance)) / 2)
+
+    kept = np.arange(opinions.gap_variance.shape[1])
+    most = surprise(kept) + LEAST_GAIN
+    for member in doubtful:
+        kept = kept[kept != member] if surprise(kept[kept != member]) <= most else kept
+    return kept
 
 
 def _opinions(found: Sequence[Floats]) -> Opinions:

@@ -50,6 +50,14 @@ def intervals_hold(case: Case) -> Iterator[str]:
         )
 
 
+def intervals_hold_but_for_runs(case: Case) -> Iterator[str]:
+    """Misses that come in runs are fewer trials. That excuses no more than twice the misses that were promised."""
+    scored, coverage = case.scored, case.channel.coverage
+    worth = case.metrics["independent_parts"] / case.metrics["validation_parts"]
+    if np.mean(~scored.covered[scored.jury.parts]) > 2 * (1 - coverage) or is_too_narrow(scored, coverage, worth):
+        yield from intervals_hold(case)
+
+
 def beats_the_mean(case: Case) -> Iterator[str]:
     """Merely being ahead would let half of all models of pure noise through. Each group counts as one trial."""
     predictions, kept = case.scored.predictions, ~case.scored.predictions.far
@@ -121,10 +129,10 @@ def enough_lots(case: Case) -> Iterator[str]:
         )
 
 
-def is_too_narrow(scored: Scored, coverage: float) -> bool:
+def is_too_narrow(scored: Scored, coverage: float, worth: float | None = None) -> bool:
     """A one-sided binomial test, on what the parts are worth."""
-    covered = scored.covered[scored.jury.parts]
-    hits, misses = scored.worth * covered.sum(), scored.worth * np.sum(~covered)
+    covered, worth = scored.covered[scored.jury.parts], worth or scored.worth
+    hits, misses = worth * covered.sum(), worth * np.sum(~covered)
     return bool(misses and betainc(misses, hits + 1, 1 - coverage) < SIGNIFICANCE)
 
 

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from scipy.stats import beta
 
 from gumflow.arrays import Floats, Indices, Mask
-from gumflow.gum.conformity import AgainstLimits
+from gumflow.gum.conformity import AgainstLimits, interval_score
 from gumflow.inference.calibration.residuals import Residuals, effective_count, grouped_count
 from gumflow.inference.screening.screened import Screened
 from gumflow.instrument.calibration import Calibration
@@ -164,7 +164,6 @@ def summarise(scored: Scored, rules: Rules) -> dict[str, float]:
     y, low, high = scored.y[kept], result.interval_low[kept], result.interval_high[kept]
     error = y - result.value[kept]
     beyond = y[:, None] - scored.quantiles[kept]
-    miss = np.maximum(low - y, 0) + np.maximum(y - high, 0)
     worth = min(scored.worth, effective_count(scored.z[kept], rules.coverage) / len(y) if rules.ordered else 1)
     coverage = observed_coverage(scored.covered[kept], worth * len(y))
     return {
@@ -180,7 +179,7 @@ def summarise(scored: Scored, rules: Rules) -> dict[str, float]:
         "missed_below": float(np.mean(scored.y < result.interval_low)),
         "missed_above": float(np.mean(scored.y > result.interval_high)),
         "interval_width": float(np.mean(high - low)),
-        "interval_score": float(np.mean(high - low + 2 / (1 - rules.coverage) * miss)),
+        "interval_score": interval_score(y, low, high, rules.coverage),
         "validation_parts": float(kept.sum()),
         "independent_parts": worth * len(y),
     }
