@@ -5,25 +5,23 @@ import logging
 import threading
 import warnings
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 import great_expectations as gx
 import pandas as pd
 from great_expectations.core import ExpectationValidationResult
 from great_expectations.data_context.types.base import ProgressBarsConfig
-from great_expectations.exceptions.exceptions import GreatExpectationsError
 from great_expectations.expectations.expectation import Expectation
 
 from gumflow.dataset.dataset import Dataset
-from gumflow.errors import InputError, listing
+from gumflow.errors import listing
+from gumflow.expectations.own_suite import read_suite
 from gumflow.expectations.suite import checked_table, plan_checks
 from gumflow.plan import Plan
 
-# Great Expectations keeps its current context in a global.
+# Great Expectations keeps its current context, and its parser of parameters, in globals.
 _LOCK = threading.Lock()
 _NUMBER = "gumflow_check"
-_MAX_SUITE_BYTES = 10_000_000
 
 
 @dataclass(frozen=True)
@@ -41,7 +39,8 @@ def validate(dataset: Dataset, plan: Plan) -> Validation:
     checks = list(plan_checks(dataset, plan, table))
     expectations = [check.expectation for check in checks]
     if plan.data.suite is not None:
-        expectations += _read_suite(plan.data.suite)
+        with _LOCK:
+            expectations += read_suite(plan.data.suite)
     for number, expectation in enumerate(expectations):
         expectation.meta = (expectation.meta or {}) | {_NUMBER: number}
     suite, outcomes = _run(plan.name, expectations, table)
@@ -82,23 +81,6 @@ def _run(
         outcomes = batch.validate(suite, result_format="SUMMARY").results
         by_number = {o.expectation_config.meta[_NUMBER]: o for o in outcomes if o.expectation_config}
         return _plain(suite.to_json_dict()), by_number
-
-
-def _read_suite(path: Path) -> list[Expectation]:
-    try:
-        with path.open("rb") as file:
-            document = json.loads(file.read(_MAX_SUITE_BYTES))
-        with _LOCK:
-            gx.get_context(mode="ephemeral")
-            entries = [entry | {"id": None} for entry in document["expectations"]]
-            expectations = list(gx.ExpectationSuite(name="own", expectations=entries).expectations)
-    except OSError as error:
-        raise InputError(f"Cannot read the suite {path}: {error.strerror}.") from None
-    except (ValueError, LookupError, TypeError, RecursionError, GreatExpectationsError) as error:
-        raise InputError(f"{path} is not a Great Expectations suite in JSON: {error}") from None
-    if not expectations:
-        raise InputError(f"The suite {path} has no expectation, so it would pass any data.")
-    return expectations
 
 
 def _explain(outcome: ExpectationValidationResult, dataset: Dataset, plan: Plan) -> str:

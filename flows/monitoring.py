@@ -8,7 +8,7 @@ from gumflow.audit.store import open_store
 from gumflow.files.writing import check_output
 from gumflow.line.model import Loaded
 from gumflow.tasks.context import documented, raise_event, report_failure
-from gumflow.tasks.monitoring import Monitoring, watch
+from gumflow.tasks.monitoring import Monitoring, note_verdict, watch
 
 
 @flow(name="monitor", persist_result=False, on_failure=[report_failure], on_crashed=[report_failure])
@@ -25,5 +25,6 @@ def monitor(model: str, contain: Path | None = None) -> Monitoring:
     tags = {"gumflow.monitors": loaded.instrument.label, "gumflow.monitors_run": loaded.run_id}
     with documented(open_store(create=True), loaded.instrument.name, "monitoring", tags) as run:
         monitoring = watch(run, loaded, contain)
+    note_verdict(loaded, monitoring)
     raise_event(loaded.instrument.name, monitoring.verdict, run_id=run.run_id, reasons=monitoring.reasons)
     return monitoring

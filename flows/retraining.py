@@ -5,7 +5,7 @@ from pathlib import Path
 
 from prefect import flow
 
-from gumflow.audit import registry
+from gumflow.audit import outcomes, registry
 from gumflow.audit.recording import OUTCOME
 from gumflow.audit.runs import run_id_of
 from gumflow.audit.store import Store, explained, open_store
@@ -116,6 +116,7 @@ def _conclude(
         write_note(
             run, f"{name} retraining", action, _HEADINGS[action], reasons, bad=action == "refused", tables=versions
         )
+    outcomes.note_retraining(store.ledger, name, version, action, run.run_id)
     if action in ("promoted", "awaiting_approval"):
         raise_event(name, action, version=version, run_id=run.run_id)
     return Retraining(name, action, reasons, version, serving, run.run_id)

@@ -10,6 +10,7 @@ from gumflow.dataset.dataset import Dataset
 from gumflow.instrument.channel import Channel
 from gumflow.instrument.inputs import Inputs
 from gumflow.line.model import Loaded
+from gumflow.line.pairs import before_service
 from gumflow.line.readings import recorded_parts
 from gumflow.monitoring.challenge import FEWEST_PARTS, RECENT_PARTS, acceptance_loss, duel, unsettled
 from gumflow.reports.summary import MeasurandSummary
@@ -33,7 +34,8 @@ def challenge(champion: Loaded, formulation: Formulation, documentation: Documen
         }
     instrument, standing = champion.instrument, champion.standing()
     with champion.ledger.reading() as pages:
-        recorded = recorded_parts(pages, instrument.name, instrument.schema.part_id is not None)[0]
+        after = before_service(pages, instrument.label)
+        recorded = recorded_parts(pages, instrument.name, instrument.schema.part_id is not None, after)[0]
         recent = results.recent_parts(pages, instrument.label, RECENT_PARTS)
     recorded = recorded[recorded.model == instrument.label].rename(columns={"value": "physical", "served": "value"})
     challengers = {summary.measurand.column: summary for summary in documentation.summary.measurands}
@@ -54,7 +56,7 @@ def challenge(champion: Loaded, formulation: Formulation, documentation: Documen
     challenger = Loaded(f"{instrument.name}/{documentation.summary.version}").instrument
     if wait := unsettled(standing.states):
         verdicts.append((False, wait))
-    elif recent and (loss := acceptance_loss(instrument, standing.states, standing.measured, challenger, recent)):
+    elif recent and (loss := acceptance_loss(instrument, standing.states, standing.measured, challenger, recent[0])):
         verdicts.append((False, loss))
     return all(fine for fine, _ in verdicts), [words for _, words in verdicts]
 

@@ -7,7 +7,6 @@ from contextlib import contextmanager
 from contextvars import ContextVar, copy_context
 from datetime import UTC, datetime
 from typing import Any
-from urllib.parse import urlsplit
 
 from prefect import get_run_logger
 from prefect.artifacts import create_link_artifact
@@ -17,9 +16,14 @@ from prefect.events import emit_event
 from gumflow.audit.ledger import actor
 from gumflow.audit.recording import Recording, recording
 from gumflow.audit.store import Store
+from gumflow.redaction import redact, without_logins
 from gumflow.revision import REVISION, TAG
 
 _ABOUT: ContextVar[str] = ContextVar("about", default="")
+
+# Prefect stores what these log, tracebacks included, where all its users can read it.
+for _name in ("prefect.flow_runs", "prefect.task_runs"):
+    logging.getLogger(_name).addFilter(redact)
 
 
 @contextmanager
@@ -67,13 +71,8 @@ def documented(store: Store, experiment: str, kind: str, tags: Mapping[str, str]
     """An MLflow run that names this flow run and the method's revision, and that this flow run links to."""
     origins = {f"gumflow.{key}": value for key, value in started().items() if key != "time"}
     with recording(store, experiment, kind, origins | {TAG: str(REVISION)} | dict(tags)) as run:
-        server = urlsplit(store.uri)
-        named = (
-            server._replace(netloc=server.netloc.rpartition("@")[2]).geturl()
-            if server.scheme.startswith("http")
-            else None
-        )
-        origin = os.environ.get("GUMFLOW_UI_URL") or named or "http://127.0.0.1:5000"
+        named = store.uri if store.uri.startswith("http") else None
+        origin = without_logins(os.environ.get("GUMFLOW_UI_URL") or named or "http://127.0.0.1:5000")
         link = f"{origin.rstrip('/')}/#/experiments/{run.experiment_id}/runs/{run.run_id}?workflowType=machine_learning"
         create_link_artifact(link, f"MLflow run {run.run_id}", description=f"The {kind} run in MLflow")
         yield run

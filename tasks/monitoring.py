@@ -9,13 +9,14 @@ import pandas as pd
 from prefect import task
 from prefect.cache_policies import NO_CACHE
 
-from gumflow.audit import results, snapshot
+from gumflow.audit import outcomes, results, snapshot
 from gumflow.audit.recording import Recording
+from gumflow.dataset.parts import Parts
 from gumflow.files.writing import write_table
-from gumflow.line import states
-from gumflow.line.containment import COLUMNS, to_contain
+from gumflow.line import containment, states
 from gumflow.line.model import Loaded
 from gumflow.line.readings import refresh
+from gumflow.line.suspicions import ALARM, JUMP, RUN
 from gumflow.monitoring import verdict
 from gumflow.monitoring.feedback import State
 from gumflow.monitoring.inputs import FEWEST_PARTS, Change, compare_inputs
@@ -23,8 +24,19 @@ from gumflow.monitoring.sequential import HORIZON, threshold
 from gumflow.reports import charts
 from gumflow.tasks.notes import write_note
 
+KIND = outcomes.VERDICT
 _CHARTED = 2000
 _CONTAINMENT = "containment.csv"
+_WHILE_HELD = {
+    ALARM: "since the change probably began",
+    JUMP: "between a jump out of tolerance and its correction",
+    RUN: "around readings out of tolerance that may show a jump",
+}
+_ONCE_ENDED = {
+    ALARM: "while the model failed, before the event after {parts:,} parts",
+    JUMP: "during an earlier jump out of tolerance",
+    RUN: "around readings out of tolerance, before the event after {parts:,} parts",
+}
 _HEADINGS = {
     "valid": "The model is valid",
     "warning": "The model serves, with a warning",
@@ -45,39 +57,42 @@ class Monitoring:
     run_id: str
     to_contain: int = 0
     """How many parts were accepted since an alarm's cause probably began, or before a jump was corrected."""
+    through_entry: int = 0
+    """The ledger entry with the newest readings that were judged."""
 
 
 @task(name="Monitoring", cache_policy=NO_CACHE, persist_result=False)
 def watch(run: Recording, loaded: Loaded, contain: Path | None) -> Monitoring:
     instrument = loaded.instrument
-    with loaded.ledger.writing() as pages:
-        latest, measured = refresh(pages, instrument), states.standing(pages, instrument).measured
+    latest, measured = refresh(loaded), loaded.standing().measured
     with loaded.ledger.reading() as pages:
-        batches = results.recent_batches(pages, instrument.label, instrument.monitoring.recent_parts)
+        recent = results.recent_parts(pages, instrument.label, instrument.monitoring.recent_parts)
         steps = states.recent_steps(pages, instrument.label, _CHARTED * len(latest))
-        suspects = to_contain(pages, instrument.label, latest)
+        listed = containment.listed(pages, instrument.label)
+        suspects = containment.to_contain(pages, listed)
+        earlier = pages.last(KIND, instrument.label)
+    sealed = earlier.facts["through"] if earlier else 0
 
-    changes, findings = _on_inputs(loaded, batches)
+    changes, findings = _on_inputs(loaded, recent)
     measurands, figures = {}, dict[str, bytes]()
     for number, (name, state) in enumerate(latest.items(), 1):
         findings += verdict.on_readings(state, measured)
         measurands[name] = state.summary(measured) | _counts(state)
-        figures |= _charts(run, number, state, steps[steps.measurand == name])
+        figures |= _charts(run, number, state, steps[steps.measurand == name], sealed)
         prefix = f"{number}/" if len(latest) > 1 else ""
         run.log(metrics={prefix + key: value for key, value in measurands[name].items()})
     if changes:
         caption = "Recent inputs against training. Red ones moved: by enough to matter, and significantly."
         figures[caption] = charts.input_changes(changes)
-    if suspects is not None:
+    if listed:
         write_table(suspects, run.path(_CONTAINMENT))
-        invalid = any(state.invalid for state in latest.values())
-        findings.append(verdict.Finding("invalid" if invalid else "warning", _in_words(suspects, contain, invalid)))
-    if contain and suspects is None and contain.exists():
+        findings.append(_on_suspects(suspects, contain, listed, instrument.label, sealed))
+    if contain and not listed and contain.exists():
         findings.append(
             verdict.Finding("valid", f"There are no parts to contain now, and {contain} is left as it was.")
         )
     elif contain:
-        write_table(pd.DataFrame(columns=COLUMNS, dtype="str") if suspects is None else suspects, contain)
+        write_table(suspects, contain)
 
     ranked = sorted(findings, key=lambda finding: -verdict.VERDICTS.index(finding.verdict))
     found = Monitoring(
@@ -88,7 +103,8 @@ def watch(run: Recording, loaded: Loaded, contain: Path | None) -> Monitoring:
         [change.input for change in changes if change.moved],
         measurands,
         run.run_id,
-        0 if suspects is None else len(suspects),
+        len(suspects),
+        int(steps.entry.max()) if len(steps) else sealed,
     )
     run.write_json("monitoring.json", asdict(found) | {"inputs": [asdict(change) for change in changes]})
     write_note(
@@ -104,14 +120,17 @@ def watch(run: Recording, loaded: Loaded, contain: Path | None) -> Monitoring:
     return found
 
 
-def _on_inputs(loaded: Loaded, batches: list[results.Batch]) -> tuple[list[Change], list[verdict.Finding]]:
-    if not batches:
+def note_verdict(loaded: Loaded, found: Monitoring) -> None:
+    """In the ledger, once its run is sealed. The next run then seals only the readings that came since."""
+    facts = {"verdict": found.verdict, "run_id": found.run_id, "through": found.through_entry}
+    with loaded.ledger.writing() as pages:
+        pages.append(KIND, found.model, facts)
+
+
+def _on_inputs(loaded: Loaded, found: tuple[Parts, pd.Series] | None) -> tuple[list[Change], list[verdict.Finding]]:
+    if found is None:
         return [], verdict.on_inputs([], 0, 0.0)
-    recent, changes = (
-        pd.concat([batch.parts.inputs for batch in batches]).tail(loaded.instrument.monitoring.recent_parts),
-        [],
-    )
-    familiar = pd.concat([batch.results.in_domain for batch in batches]).tail(len(recent) * batches[0].each)
+    recent, familiar, changes = found[0].inputs, found[1], []
     if len(recent) >= FEWEST_PARTS:
         with loaded.files(snapshot.STATISTICS) as folder:
             changes = compare_inputs(json.loads((folder / snapshot.STATISTICS).read_bytes()), recent)
@@ -137,7 +156,8 @@ def _counts(state: State) -> dict[str, float]:
     return found
 
 
-def _charts(run: Recording, number: int, state: State, steps: pd.DataFrame) -> dict[str, bytes]:
+def _charts(run: Recording, number: int, state: State, steps: pd.DataFrame, sealed: int) -> dict[str, bytes]:
+    """The readings up to the ledger entry `sealed` are charted too, but are in an earlier run's file."""
     name, history = (
         state.channel.measurand.column,
         steps[steps.event.isna()].astype(dict.fromkeys(("fair", "asked"), bool)),
@@ -147,7 +167,8 @@ def _charts(run: Recording, number: int, state: State, steps: pd.DataFrame) -> d
     shown = history.drop(columns=["measurand", "event", "age", "features", "groups"]).rename(
         columns={"fair": "unbiased"}
     )
-    write_table(shown, run.path(f"readings-{number}.csv"))
+    if (is_new := shown.pop("entry") > sealed).any():
+        write_table(shown[is_new], run.path(f"readings-{number}.csv"))
     images = charts.control_charts(shown, threshold(state.test_rate), steps.position[steps.event.notna()].tolist())
     return {
         f"{name}: errors before correction. The band is ±2 u; values beyond ±12 are drawn at the edge.": images[
@@ -158,13 +179,26 @@ def _charts(run: Recording, number: int, state: State, steps: pd.DataFrame) -> d
     }
 
 
-def _in_words(suspects: pd.DataFrame, file: Path | None, invalid: bool) -> str:
-    when = "since the change probably began" if invalid else "between a jump out of tolerance and its correction"
-    ending = "" if invalid else " Declare an event once that is dealt with."
+def _on_suspects(
+    suspects: pd.DataFrame, file: Path | None, listed: list[containment.Listed], label: str, judged: int
+) -> verdict.Finding:
+    """One that has ended says nothing against the model now, and warns only if it is newer than the entry `judged`."""
+
+    def time_of(one: containment.Listed) -> str:
+        if one.model != label:
+            return f"by {one.model} while it probably was wrong"
+        return (_ONCE_ENDED if one.ended else _WHILE_HELD)[one.suspicion.cause].format(parts=one.suspicion.until)
+
+    held = {one.suspicion.cause for one in listed if one.ended is None}
+    is_news = any(one.ended is None or one.ended > judged for one in listed)
+    level = "invalid" if ALARM in held else "warning" if is_news else "valid"
+    when = ", or ".join(dict.fromkeys(map(time_of, listed)))
+    ending = " Declare an event once that is dealt with." * (held == {JUMP})
     if suspects.empty:
-        return f"No part was accepted {when}.{ending}"
+        return verdict.Finding(level, f"No part was accepted {when}.{ending}")
     where = f"in {file}" if file else f"in the run's {_CONTAINMENT}; --contain FILE writes them out"
-    return (
-        f"Contain the {len(suspects):,} parts that were accepted {when}, from {suspects.part_id.iloc[0]} to "
-        f"{suspects.part_id.iloc[-1]}. They are listed {where}.{ending}"
+    return verdict.Finding(
+        level,
+        f"{'Contain' if held else 'Unless that is done, contain'} the {len(suspects):,} parts that were accepted "
+        f"{when}, from {suspects.part_id.iloc[0]} to {suspects.part_id.iloc[-1]}. They are listed {where}.{ending}",
     )

@@ -8,9 +8,9 @@ from prefect import task
 from prefect.cache_policies import NO_CACHE
 
 from gumflow.audit import registry, snapshot
-from gumflow.audit.environment import environment
+from gumflow.audit.environment import changes_since, environment
 from gumflow.audit.recording import Recording
-from gumflow.audit.seal import Seal, differences
+from gumflow.audit.seal import Seal
 from gumflow.errors import CheckFailedError
 from gumflow.expectations.validation import Validation
 from gumflow.instrument.comparison import Agreement, compare
@@ -53,8 +53,7 @@ def judge(
     }
     verdict = max((agreement.verdict for agreement in agreements.values()), key=list(_HEADINGS).index)
     then = json.loads((folder / "environment.json").read_text(encoding="utf-8"))
-    changes = [f"In the environment, {text.strip()}." for text in differences("", then, environment())]
-    sentences = [_sentence(name, agreement) for name, agreement in agreements.items()] + changes
+    sentences = [_sentence(name, agreement) for name, agreement in agreements.items()] + changes_since(then, verdict)
     run.write_json("comparison.json", {name: asdict(agreement) for name, agreement in agreements.items()})
     run.log({"dataset_sha256": dataset.sha256})
     conclude(run, label, verdict, sentences)

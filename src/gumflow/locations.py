@@ -14,3 +14,7 @@ def tracking_server() -> str | None:
 
 def ledger_server() -> str | None:
     return os.environ.get("GUMFLOW_LEDGER_URL") or None
+
+
+def archive_folder() -> Path:
+    return Path(os.environ.get("GUMFLOW_ARCHIVE") or store_folder() / "archive").expanduser().resolve()

@@ -9,6 +9,7 @@ import pytest
 
 from gumflow.dataset.dataset import load_dataset
 from gumflow.errors import InputError
+from gumflow.expectations.own_suite import read_suite
 from gumflow.expectations.validation import validate
 from gumflow.plan import Plan, load_plan
 
@@ -102,10 +103,48 @@ def test_a_suite_that_the_plan_names(check, parts, tmp_path):
     validation = check(parts, suite=path)
     assert [result["success"] for result in validation.results[-4:]] == [False, True, False, True]
     assert "a.csv, line 48: 'c'" in validation.failures[0]
-    for text in ('{"expectations": []}', '{"expectations": [{"type": "expect_magic", "kwargs": {}}]}', "[1"):
+    twice = path.read_text().replace('"min_value"', '"min_value": 60, "min_value"')
+    for text in ('{"expectations": []}', '{"expectations": [{"type": "expect_magic", "kwargs": {}}]}', "[1", twice):
         path.write_text(text)
         with pytest.raises(InputError, match=r"own\.json"):
             check(parts, suite=path)
+
+
+def at_least(lowest, **more):
+    return {"type": "expect_column_values_to_be_between", "kwargs": {"column": "x", "min_value": lowest} | more}
+
+
+def test_suite_parameters_are_filled_in(check, parts, tmp_path):
+    own = [
+        gx.expectations.ExpectColumnValuesToBeBetween(column="x", min_value={"$PARAMETER": "lowest"}),
+        gx.expectations.ExpectColumnValuesToBeBetween(column="x", min_value={"$PARAMETER": "lowest * 2"}),
+        gx.expectations.ExpectColumnValuesToBeInSet(column="lot", value_set={"$PARAMETER": "known lots"}),
+    ]
+    suite = gx.ExpectationSuite("own", own, suite_parameters={"lowest": 40, "known lots": ["a", "b"]})
+    (tmp_path / "own.json").write_text(json.dumps(suite.to_json_dict()), "utf-8-sig")
+    results = check(parts, suite=tmp_path / "own.json").results[-3:]
+    assert [result["success"] for result in results] == [True, False, False]
+    assert ("min_value=80" in results[1]["message"], results[2]["result"]["unexpected_count"]) == (True, 1)
+
+
+@pytest.mark.parametrize(
+    ("entry", "message"),
+    [
+        (at_least(0) | {"type": "expect_colum_values_to_be_between"}, "mean 'expect_column_values_to_be_between'"),
+        (at_least(0, max_valeu=1), "max_valeu"),
+        (at_least(0) | {"mostly": 0.5}, "mostly"),
+        ({"expectation_type": "expect_column_to_exist", "kwargs": {}}, 'needs a "type"'),
+        (at_least({"$PARAMETER": "lowets"}), "'lowets' has no value.*Did you mean 'lowest'"),
+        (at_least({"$PARAMETER": "unset"}, max_value=60), "has no value"),
+        (at_least({"$PARAMETER": "2 * other"}), "has no value"),
+        (at_least([{"$PARAMETER": "lowest"}]), "a whole argument"),
+    ],
+)
+def test_no_expectation_is_dropped_silently(tmp_path, entry, message):
+    suite = {"expectations": [at_least(0), entry], "suite_parameters": {"lowest": 40, "unset": None}}
+    (tmp_path / "own.json").write_text(json.dumps(suite))
+    with pytest.raises(InputError, match=rf"own\.json, expectation 2: .*{message}"):
+        read_suite(tmp_path / "own.json")
 
 
 def test_threads_do_not_mix_their_tables(check, parts):

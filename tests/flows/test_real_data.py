@@ -29,11 +29,11 @@ def test_init_train_and_measure(shared, run, tmp_path, files, target, parts):
     assert (results.u > 0).all()
 
 
-@pytest.mark.parametrize("method", ["nuts", "advi", "fullrank_advi"])
-def test_gp_on_the_first_concrete_split(shared, fit, method):
+def test_gp_on_the_first_concrete_split(shared, fit):
+    """The benchmark `methods` compares the two ADVIs with this."""
     table = pd.read_csv(shared / "uci/concrete.csv")
     test = table.iloc[pd.read_csv(shared / "uci/concrete-splits.csv").query("split == 0").test_row]
-    fitted = fit(table.drop(test.index), method=method)
+    fitted = fit(table.drop(test.index), method="nuts")
     rmse = np.sqrt(np.mean((fitted.measure(test).value - test.y.to_numpy()) ** 2))
     print("RMSE", rmse)
     assert fitted.found.channel.refusals == ()
@@ -43,7 +43,8 @@ def test_gp_on_the_first_concrete_split(shared, fit, method):
 @pytest.mark.parametrize(("name", "measurands"), [("two-cavity", 4), ("moulding-weight", 1), ("plasma-etch", 1)])
 def test_the_examples_train_from_untouched_files(run, name, measurands):
     """Settings change over time in the first two, so a refusal that says why is a right result."""
-    ran = run("train", EXAMPLES / f"{name}.yaml", "--set", "model.method=advi", "--set", "model.budget=2", "--json")
+    quick = ["model.method=advi", "model.budget=2", *["retraining.window=300"] * (name == "moulding-weight")]
+    ran = run("train", EXAMPLES / f"{name}.yaml", *(f"--set={key}" for key in quick), "--json")
     print(ran.out)
     assert (ran.json["version"], len(ran.json["metrics"])) == (1, measurands)
     assert ran.status == (0 if ran.json["released"] else 3)

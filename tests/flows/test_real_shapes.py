@@ -60,6 +60,8 @@ def test_the_refinery_is_measured_and_recorded_by_time(shared, run, tmp_path):
     with disable_run_logger():
         assert formulate.fn(load_plan(EXAMPLES / "refinery.yaml"), open_store().ledger).recorded.empty
     last = process[-20:].drop(columns="Unnamed: 0")
+    # At their own times they would be repeats, which keep their earlier place in the line.
+    last["DateTime"] = (pd.to_datetime(last["DateTime"]) + pd.Timedelta(days=30)).astype(str)
     expected = gumflow.load("refinery/1").measure(last)["value"].tolist()
     assert served("refinery/1", {"dataframe_records": last.to_dict("records")})["value"].tolist() == pytest.approx(
         expected

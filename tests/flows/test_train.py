@@ -12,6 +12,7 @@ from prefect import get_client
 
 import gumflow
 from gumflow.audit.store import open_store
+from gumflow.gum.rounding import statement
 from gumflow.simulation.moulding import simulate
 
 pytestmark = pytest.mark.usefixtures("prefect_server")
@@ -38,6 +39,29 @@ def test_the_run_holds_all_that_is_needed_to_judge_the_model(trained):
     assert data.metrics["rmse"] == pytest.approx(np.sqrt(np.mean((predictions.value - predictions.physical) ** 2)))
     assert set(cdf.part_id) == set(predictions.part_id) == set(simulate(300).process.serial[100:])
     assert (trained.files / "validation/length/cdf.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_report_measure_and_trace_explain_in_the_users_units(trained, run):
+    figures = json.loads((trained.files / "propagation/length/explanation.json").read_bytes())
+    largest, report = figures["sensitivities"][0], (trained.files / "report.html").read_text(encoding="utf-8")
+    assert largest["input"] == "holding_pressure_bar"
+    assert largest["coefficient"]["value"] == pytest.approx(0.075 * np.tanh(20 / 50) / 20, rel=0.15)
+    assert statement(largest["coefficient"]["value"], largest["coefficient"]["u"]) in report.replace("\xa0", " ")
+    assert all(words in report for words in ("length = f(x) + ε", "cavity = B", "Posterior predictive check"))
+    assert "matern" not in report
+    metrics = trained.output["metrics"]["length"]
+    assert metrics["expanded_u_with_4x_parts"] < metrics["expanded_u_with_2x_parts"] < metrics["typical_expanded_u"]
+
+    new = simulate(3, first=900).process.assign(holding_pressure_bar=[600, 550, 500], cushion_mm=[4.6, 5, 5.4])
+    new.to_csv("new.csv", index=False)
+    refused = run("measure", "housing", "new.csv", "-o", "results.dfq", "--explain")
+    assert (refused.status, run("trace", new.serial[0]).status) == (2, 2)
+    assert run("measure", "housing", "new.csv", "-o", "results.parquet", "--explain").status == 0
+    found, plain = pd.read_parquet("results.parquet"), gumflow.load("housing").measure(new)
+    assert found.columns.tolist() == [*plain, "typical_value", *(f"contribution_{name}" for name in new.columns[2:])]
+    assert found.contribution_holding_pressure_bar.tolist() == pytest.approx([0.057, 0, -0.057], abs=0.01)
+    move = found.contribution_holding_pressure_bar[0]
+    assert f"{move:+.3f}  holding_pressure_bar = 600 (typical: 5" in run("trace", new.serial[0]).out
 
 
 def test_prefect_shows_the_three_stages_and_links_to_the_run(trained):

@@ -18,6 +18,10 @@ import pandas as pd
 LENGTH = {"column": "length", "unit": "mm", "lower_limit": 49.9, "upper_limit": 50.1}
 WIDTH = {"column": "width", "unit": "mm", "upper_limit": 20.06}
 ROUGHNESS = {"column": "roughness", "unit": "um", "upper_limit": 2.5, "transform": "log"}
+EQUATION = {
+    "formula": "r0 * exp(c * (pressure - 550))",
+    "parameters": {"r0": {"value": 1, "u": 0.2}, "c": {"value": 0.01, "u": 0.01}},
+}
 ADVI = {"method": "advi", "steps": 600, "chains": 2, "draws": 25, "budget": 1}
 GAUGE = {
     "name": "gauge",
@@ -42,6 +46,11 @@ MODELS = {
         80,
         {"inputs": ["temperature"], "traces": {"path": "traces.csv", "time": "t", "features": ["mean", "slope"]}},
         {"measurands": [ROUGHNESS], "model": ADVI | {"family": "linear"}},
+    ),
+    "equation": (
+        60,
+        {"inputs": ["pressure", "temperature"]},
+        {"measurands": [ROUGHNESS | EQUATION], "model": ADVI | {"family": "linear"}},
     ),
     "lots": (
         120,

@@ -3,12 +3,15 @@
 import shutil
 import sqlite3
 from contextlib import closing
+from datetime import UTC, datetime
 from pathlib import Path
 
 import pandas as pd
 import pytest
 
 import gumflow
+from gumflow.audit import archiving
+from gumflow.audit.store import open_ledger
 from gumflow.dataset.parts import parts_from_frame
 from gumflow.instrument import storage
 
@@ -45,7 +48,32 @@ def test_a_store_with_its_ledger_and_feedback(run, tmp_path, monkeypatch):
     assert run("verify").status == 0
     traced = run("trace", PARTS.serial[0], "--json").json
     assert (len(traced["virtual"]), len(traced["physical"]), traced["intact"]) == (2, 1, True)
-    assert_as_then(gumflow.load("housing").measure(PARTS), "store")
+    explained = gumflow.load("housing").measure(PARTS, explain=True)
+    assert_as_then(explained, "store")
+    terms = explained.typical_value + explained.filter(like="contribution_").sum(axis=1) + explained.bias_correction
+    assert terms.tolist() == pytest.approx(explained.value.tolist(), rel=1e-12)
+    assert explained.bias_correction.all()
+    assert traced["virtual"][0]["contributions"]["length"]["typical_value"] == explained.typical_value[0]
+
+
+def test_a_ledger_goes_on_in_the_new_format_and_its_old_heads_hold(run, tmp_path, monkeypatch):
+    def ask(query):
+        with closing(sqlite3.connect(tmp_path / "ledger.db")) as connection:
+            return [row[0] for row in connection.execute(query)]
+
+    monkeypatch.setenv("GUMFLOW_STORE", str(unpacked("store", tmp_path)))
+    heads, traced = ask("SELECT hash FROM ledger ORDER BY number"), run("trace", PARTS.serial[0], "--json").json
+    assert (run("verify", "--head", heads[-1]).status, ask("SELECT format FROM gumflow_meta")) == (0, [1])
+    gumflow.load("housing").measure(PARTS.assign(serial="new " + PARTS.serial), record=True)
+    assert run("event", "housing", "upgrade").status == 0
+    archiving.archive_until(open_ledger(), datetime.now(UTC))
+    assert (ask("SELECT format FROM gumflow_meta"), ask("SELECT count(*) FROM ledger WHERE kind = 'results'")) == (
+        [2],
+        [1],
+    )
+    for head in heads:
+        assert run("verify", "--head", head, "--since", head).status == 0
+    assert (run("verify").status, run("trace", PARTS.serial[0], "--json").json) == (0, traced)
 
 
 @pytest.mark.parametrize("what", ["model", "seal", "ledger"])

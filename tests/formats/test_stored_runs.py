@@ -1,10 +1,11 @@
-"""A run of each kind, as make_runs.py stored it with release 0.1.0, opens, measures, traces and reproduces.
+"""A run of each kind, as make_runs.py stored it in each format, opens, measures, traces and reproduces.
 
 | Model | Holds |
 |---|---|
 | network | `bnn`, validated forward |
 | neighbours | `gp` with neighbours, and no limits |
 | roughness | Traces and a log transform |
+| equation | A known equation with a remainder, from format 2 on |
 | lots | NUTS, `auto`, gross errors, a group, two measurands and a gauge's budget |
 """
 
@@ -23,9 +24,10 @@ import threadpoolctl
 
 import gumflow
 
-FIXTURES = Path(__file__).parent / "1"
-OLDEST, NEWEST = "runs-3.11", "runs-3.13"
+FIXTURES = Path(__file__).parent
+OLDEST, NEWEST, SECOND = "1/runs-3.11", "1/runs-3.13", "2/runs-3.11"
 MODELS = [(OLDEST, "network"), (OLDEST, "neighbours"), (OLDEST, "roughness"), (OLDEST, "lots"), (NEWEST, "roughness")]
+MODELS += [(SECOND, "equation"), (SECOND, "lots"), (SECOND, "network")]
 BEFORE_FEEDBACK, UNDER_FEEDBACK, AFTER_AN_EVENT, NEXT = range(4)
 LIBRARIES = ("numpy", "scipy", "pandas", "pymc", "pytensor", "numba", "nutpie", "arviz")
 
@@ -68,7 +70,7 @@ def verdicts_for(files):
     return ["identical"] if now.items() <= then.items() else ["identical", "equivalent"]
 
 
-@pytest.mark.parametrize("made", [OLDEST, NEWEST])
+@pytest.mark.parametrize("made", [OLDEST, NEWEST, SECOND])
 def test_the_store_is_intact(folder, run):
     found = run("verify", "--json").json
     assert (found["intact"], found["problems"]) == (True, [])
@@ -91,7 +93,7 @@ def test_a_bundle_of_it_measures_without_feedback(folder, made, name, run, tmp_p
     assert_as_then(results, made, name, parts)
 
 
-@pytest.mark.parametrize("made", [OLDEST, NEWEST])
+@pytest.mark.parametrize("made", [OLDEST, NEWEST, SECOND])
 @pytest.mark.parametrize("batch", [BEFORE_FEEDBACK, UNDER_FEEDBACK, AFTER_AN_EVENT])
 def test_a_result_is_recomputed_as_it_was_given(folder, made, batch, run):
     part = parts_of(made, batch)[3:4]
@@ -127,12 +129,16 @@ def test_a_model_of_traces_is_served(folder, made, spawn):
 
 @pytest.mark.parametrize(
     ("made", "name"),
-    [pytest.param(made, name, marks=[pytest.mark.slow] * (name == "neighbours")) for made, name in MODELS],
+    [
+        pytest.param(made, name, marks=[pytest.mark.slow] * (name == "neighbours" or made == SECOND))
+        for made, name in MODELS
+    ],
 )
-def test_a_model_is_reproduced(folder, name, run, prefect_server):
-    """A run records its BLAS kernels, but not its processor. On another one, the release itself is only equivalent."""
+def test_a_model_is_reproduced(folder, made, name, run, prefect_server):
+    """Format 1 records BLAS kernels, but no processor. On another one, the release itself is only equivalent."""
     found = run("reproduce", name, "--json").json
     assert found["verdict"] in ("identical", "equivalent"), found
+    assert ("a possible cause" in found["reasons"][-1]) == (found["verdict"] == "equivalent" and made != SECOND)
 
 
 @pytest.mark.parametrize("made", [OLDEST])

@@ -1,6 +1,7 @@
 """Recording, monitoring, retraining and replay, through the commands."""
 
 import shutil
+from datetime import timedelta
 
 import numpy as np
 import pandas as pd
@@ -8,8 +9,9 @@ import pytest
 
 import gumflow
 from gumflow import flows
-from gumflow.audit import results
+from gumflow.audit import payloads
 from gumflow.audit.store import open_store
+from gumflow.line import containment
 from gumflow.simulation.moulding import Drift, simulate
 
 pytestmark = pytest.mark.usefixtures("prefect_server")
@@ -111,7 +113,7 @@ def test_a_bad_file_of_physical_values_records_nothing(trained, produce, run, te
         assert pages.last("physical") is None
 
 
-def test_monitor_goes_from_too_little_data_to_valid_to_invalid_and_an_event_reopens(produce, run):
+def test_monitor_goes_from_too_little_data_to_valid_to_invalid_and_an_event_reopens(produce, run, portal):
     found = flows.monitor("housing")
     assert (found.verdict, found.enough_data) == ("warning", False)
     produce(300)
@@ -129,6 +131,8 @@ def test_monitor_goes_from_too_little_data_to_valid_to_invalid_and_an_event_reop
     ).count("<img") == 3
     assert produce(700, parts=20).reason.str.contains("invalid").all()
     assert run("event", "housing", "tool change").status == 0
+    shown = portal()("model", name="housing").text
+    assert ("The alarm was lifted" in shown, ran.json["reasons"][0] in shown) == (True, True)
     assert not produce(720, parts=20).reason.str.contains("invalid").any()
     run("monitor", "housing", "--contain", "contain.csv")
     assert pd.read_csv("contain.csv").part_id.equals(contained)
@@ -146,6 +150,60 @@ def test_the_parts_accepted_before_a_jump_was_corrected_are_listed(produce, run)
     contained = pd.read_csv("contain.csv")
     assert set(shipped.part_id[shipped.decision == "accept"]) <= set(contained.part_id)
     assert contained.position.between(37, 59).all()  # from the last ordinary reading
+
+
+@pytest.mark.parametrize("fault", [{"step": 0.2}, {"scatter": 20}])
+def test_values_that_come_after_the_tool_change_still_name_the_parts_to_contain(
+    produce, run, portal, monkeypatch, fault
+):
+    sound = produce(300)
+    run("record", "housing", "physical.csv", "--sampled")
+    shipped = produce(500, every=2, **fault).query("decision == 'accept'").part_id
+    late = pd.read_csv("physical.csv")
+    run("event", "housing", "tool change")
+    mended = produce(700)
+    run("record", "housing", "physical.csv", "--sampled")
+    assert flows.monitor("housing").to_contain == 0
+
+    for values, verdict in ((late[:-10], "warning"), (late[-10:], "valid")):
+        values.to_csv("physical.csv", index=False)
+        run("record", "housing", "physical.csv", "--sampled")
+        found = run("monitor", "housing", "--contain", "contain.csv", "--json").json
+        contained = pd.read_csv("contain.csv")
+        assert set(shipped) <= set(contained.part_id)
+        assert not contained.part_id.isin([*sound.part_id[:100], *mended.part_id]).any()
+        assert (found["verdict"], found["to_contain"]) == (verdict, len(contained))
+
+    monkeypatch.setattr(containment, "LISTED_FOR", timedelta(0))
+    assert flows.monitor("housing").to_contain == 0
+    get, unmeasured = portal(), "decision == 'accept' and index % 2 == 1"
+    assert "now in doubt" in get("part", id=shipped[shipped.index % 2 == 1].iloc[-1]).text
+    for others in (sound, mended):
+        assert "The part conforms" in get("part", id=others.query(unmeasured).part_id.iloc[0]).text
+    assert run("verify").status == 0
+
+
+def test_a_second_jump_keeps_the_parts_of_the_first_on_the_list(produce, run):
+    shipped = produce(300, parts=20, every=2, step=0.2).query("decision == 'accept'").part_id
+    run("record", "housing", "physical.csv")
+    for first, step in ((320, 0.2), (360, -0.2)):
+        produce(first, parts=40, every=2, step=step)
+        run("record", "housing", "physical.csv")
+    run("monitor", "housing", "--contain", "contain.csv")
+    assert len(shipped) > 15
+    assert set(shipped) <= set(pd.read_csv("contain.csv").part_id)
+
+
+def test_monitor_seals_each_reading_once(produce, run):
+    def sealed():
+        files = open_store().local_files(open_store().run(flows.monitor("housing").run_id))
+        return [part for path in files.glob("readings-*.csv") for part in pd.read_csv(path).part_id]
+
+    for first in (300, 340):
+        produce(first, parts=40)
+        run("record", "housing", "physical.csv")
+        assert sealed() == pd.read_csv("physical.csv").serial.tolist()
+    assert sealed() == []
 
 
 def test_monitor_names_the_input_that_moved(trained):
@@ -171,7 +229,7 @@ def test_retraining_skips_then_learns_from_recorded_parts_and_takes_over_at_thei
     assert flows.reproduce("housing/2").verdict == "identical"
 
 
-def test_the_champion_stays_when_the_challenger_is_worse_fails_or_needs_approval(trained, run):
+def test_the_champion_stays_when_the_challenger_is_worse_fails_or_needs_approval(trained, run, portal):
     worse = flows.retrain(trained.plan, ["data.ignore=[melt_temperature_C]"])
     assert (worse.action, "is worse" in worse.reasons[0]) == ("kept", True)
     assert flows.retrain(trained.plan, ["data.ignore=[melt_temperature_C]"]).action == "skipped"
@@ -181,6 +239,10 @@ def test_the_champion_stays_when_the_challenger_is_worse_fails_or_needs_approval
     with open_store().ledger.exclusive("retrain-housing"):
         assert "Another retraining" in flows.retrain(trained.plan, ["model.seed=2"]).reasons[0]
     assert gumflow.load("housing").version == 1
+    shown = portal()().text
+    assert ("Waits for approval Version 4 Parts" in shown, "Last: skipped" in shown) == (True, True)
+    run("promote", "housing/4", "--reason", "approved")
+    assert "Waits for approval Nothing" in portal()().text
 
 
 def test_replay_reveals_every_kth_part_and_registers_nothing(store, run, write_plan, tmp_path):
@@ -207,7 +269,7 @@ def test_values_in_any_order_give_the_same_state_and_a_late_one_replays_only_wha
             some.to_csv("some.csv", index=False)
             run("record", "housing", "some.csv")
         with open_store().ledger.reading() as pages:
-            assert len(results.unpack(pages.payload(pages.last("state")))[0]) == 5
+            assert len(payloads.unpack(pages.payload(pages.last("state")))[0]) == 5
         run("event", "housing", "new insert", "--about", "cavity=B")
         pd.testing.assert_frame_equal(gumflow.load("housing").measure(parts), at_once)
     assert at_once.u_drift[parts.cavity == "B"].min() > 1.5 * at_once.u_drift[parts.cavity == "A"].max()

@@ -120,12 +120,13 @@ def test_too_little_data_is_said_to_be_so(line):
 
 
 def test_replay_follows_wear_that_no_sensor_sees(line):
-    made = simulate(6000, first=10**6, drift=Drift(10**6 + 1000, step=0.02, wear=0.01))
-    table = replay(line.instrument, line.parts(made.process), {"y": made.length}, 20, print)
+    """Every 21st part, so that the four cavities take turns. One that is never measured keeps a wide u after a jump."""
+    made = simulate(286 * 21, first=10**6, drift=Drift(10**6 + 1000, step=0.02, wear=0.01))
+    table = replay(line.instrument, line.parts(made.process), {"y": made.length}, 21, print)
     found, static = assess(line.found.channel, table, 50), line.measure(made.process)
     assert np.mean(np.abs(static.value - made.length) <= static.expanded_u) < 0.4
     assert 0.93 <= found["coverage"] <= 0.97
-    assert np.flatnonzero(table.inspected).tolist() == list(range(19, 6000, 20))
+    assert np.flatnonzero(table.inspected).tolist() == list(range(20, len(table), 21))
     assert found["virtual"]["bad_shipped"] < found["sampling"]["bad_shipped"] / 4
     assert found["sampling"]["bad_shipped"] == np.sum((np.abs(made.length - 50) > 0.1 + 1e-9) & ~table.inspected)
 

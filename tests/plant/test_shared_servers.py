@@ -6,6 +6,7 @@ import re
 import secrets
 import shutil
 import subprocess
+import sys
 import tempfile
 from itertools import takewhile
 from pathlib import Path
@@ -18,6 +19,9 @@ import yaml
 
 import gumflow
 from gumflow.audit.store import open_store
+from gumflow.files.formats.sql import read_query
+from gumflow.files.table import Request
+from gumflow.plan.data import FileOptions
 from gumflow.simulation.moulding import simulate
 
 pytestmark = pytest.mark.slow
@@ -47,6 +51,21 @@ def postgres(serve, needs):
                 connection.exec_driver_sql(f"CREATE DATABASE {name}")
         yield url
         server.kill()
+
+
+def test_a_query_changes_nothing_in_postgresql(postgres, monkeypatch):
+    monkeypatch.setenv("MES_URL", f"{postgres}/postgres")
+    with sa.create_engine(f"{postgres}/postgres").begin() as connection:
+        connection.exec_driver_sql("CREATE TABLE shots (x serial); INSERT INTO shots DEFAULT VALUES")
+
+    def query(text):
+        return read_query(text, "MES_URL", Request(FileOptions())).frame.to_numpy().tolist()
+
+    # A rollback would not undo the first two.
+    for text in ("select setval('shots_x_seq', 9)", "select 1; commit; drop table shots", "select * into t from shots"):
+        with pytest.raises(gumflow.InputError):
+            query(text)
+    assert query("select x, last_value from shots, shots_x_seq;") == [[1, 1]]
 
 
 def mlflow_server(serve, database, *more, **options):
@@ -180,9 +199,21 @@ documentation.training_report = report
         status, log = fork("train", plan, prepare=prepare)()
         assert (status, "Cannot use the store http://127.0.0.1" in log, "Traceback" in log) == (2, True, False), log
 
-    mlflow_server(serve, database, environment=LEAN, port=server.port).answers("/health")
+    server = mlflow_server(serve, database, environment=LEAN, port=server.port)
+    server.answers("/health")
     listed = run("models", "--json")
     assert listed.status == 0, listed
     assert [(one["outcome"], one["aliases"]) for one in listed.json] == [("killed", [])]
     assert run("train", plan, "--json").json["champion_version"] == 2
     assert run("verify").status == 0
+
+    named = {"MLFLOW_TRACKING_URI": os.environ["MLFLOW_TRACKING_URI"]}
+    station = serve(sys.executable, "-m", "gumflow.cli", "serve", "housing", "--port", "{port}", environment=named)
+    with httpx.Client(base_url=station.answers("/health"), trust_env=False, timeout=60) as web:
+        server.kill()
+        station.until(lambda: web.get("/health").json()["mlflow"] == "unavailable")
+        part = {"instances": simulate(1).process.drop(columns="produced_at").to_dict("records")}
+        assert (web.post("/invocations", json=part).status_code, web.get("/health").json()["status"]) == (
+            200,
+            "degraded",
+        )

@@ -7,21 +7,43 @@ from contextlib import suppress
 from importlib import metadata
 from pathlib import Path
 
+import numpy as np
 import threadpoolctl
+
+from gumflow.system import processor_name
 
 LIBRARIES = ("gumflow", "numpy", "scipy", "pandas", "pymc", "pytensor", "numba", "nutpie", "arviz")
 _TOOLS = ("prefect", "mlflow", "great-expectations", "pyarrow")
+_PROCESSOR = ("processor", "simd", "blas_kernels")
 
 
 def environment() -> dict[str, str]:
     kernels = {pool.get("architecture") or "" for pool in threadpoolctl.threadpool_info()}
+    build = np.show_config(mode="dicts")
+    simd, blas = build.get("SIMD Extensions", {}), build.get("Build Dependencies", {}).get("blas", {})
     return {
         "python": platform.python_version(),
         "platform": f"{platform.system()} {platform.machine()}",
+        "processor": processor_name(),
+        "simd": " ".join([*simd.get("baseline", []), *simd.get("found", [])]),
+        "blas": f"{blas.get('name', 'none')} {blas.get('version', '')}".strip(),
         "blas_kernels": " ".join(sorted(kernels - {""})),
         "git_commit": _own_commit(),
         **{name: metadata.version(name) for name in (*LIBRARIES, *_TOOLS)},
     }
+
+
+def changes_since(then: dict[str, str], verdict: str) -> list[str]:
+    """Sentences on how this environment differs from a run's, which was repeated with this verdict."""
+    now = environment()
+    changed = sorted(key for key in then.keys() & now.keys() if then[key] != now[key])
+    sentences = [f"In the environment, {key} was changed from {then[key]!r} to {now[key]!r}." for key in changed]
+    cause = "a possible cause: processors round differently."
+    if verdict == "equivalent" and set(changed) & set(_PROCESSOR):
+        sentences.append(f"The run was made on another kind of processor, which is {cause}")
+    elif verdict == "equivalent" and "processor" not in then:
+        sentences.append(f"The run does not record its processor. Another kind is {cause}")
+    return sentences
 
 
 def installed_packages() -> str:

@@ -2,156 +2,162 @@
 
 import getpass
 import hashlib
+import heapq
 import json
 import os
 import socket
-from collections.abc import Iterator
-from contextlib import closing, contextmanager, suppress
-from dataclasses import dataclass
+import sqlite3
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, closing, contextmanager, suppress
+from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime
-from functools import cache, lru_cache
+from functools import cache
+from itertools import groupby
 from pathlib import Path
 from typing import Any
+from urllib.parse import quote
 
 import sqlalchemy as sa
 from filelock import FileLock, Timeout
 
+from gumflow import locations
+from gumflow.audit import databases
+from gumflow.audit.entries import BY_PART, ENTRIES, FORMAT, HEADER, META, TABLES
+from gumflow.audit.entries import GENESIS as GENESIS
+from gumflow.audit.entries import Entry as Entry
 from gumflow.errors import CheckFailedError, InputError
 from gumflow.instrument.storage import require_format
 
-FORMAT = 1
-GENESIS = "0" * 64
-_LOCK_SECONDS = 120
-_POSTGRES_LOCK = 0x67756D666C6F77
-
-_tables = sa.MetaData()
-META = sa.Table("gumflow_meta", _tables, sa.Column("format", sa.Integer, nullable=False))
-ENTRIES = sa.Table(
-    "ledger",
-    _tables,
-    sa.Column("number", sa.BigInteger().with_variant(sa.Integer, "sqlite"), primary_key=True, autoincrement=False),
-    sa.Column("time", sa.Text, nullable=False),
-    sa.Column("actor", sa.Text, nullable=False),
-    sa.Column("kind", sa.Text, nullable=False),
-    sa.Column("subject", sa.Text, nullable=False),
-    sa.Column("body", sa.Text, nullable=False),
-    sa.Column("payload_sha256", sa.Text, nullable=False),
-    sa.Column("previous", sa.Text, nullable=False),
-    sa.Column("hash", sa.Text, nullable=False),
-    sa.Column("payload", sa.LargeBinary, nullable=False),
-    sa.Index("ledger_by_subject", "kind", "subject", "number"),
-)
-RESULTS = sa.Table(
-    "results",
-    _tables,
-    sa.Column("entry", sa.BigInteger, nullable=False, index=True),
-    sa.Column("position", sa.Integer, nullable=False),
-    sa.Column("part_id", sa.Text, nullable=False, index=True),
-    sa.Column("measurand", sa.Text, nullable=False),
-    sa.Column("value", sa.Double),
-    sa.Column("u", sa.Double),
-    sa.Column("decision", sa.Text, nullable=False),
-    comment="Finds a part's entries. It repeats their payloads, and `verify` compares the two.",
-)
-_HEADERS = sa.select(*(column for column in ENTRIES.c if column.name != "payload"))
-_HEAD = f"SELECT number, hash FROM {ENTRIES.name} ORDER BY number DESC LIMIT 1"
-
-
-@dataclass(frozen=True)
-class Entry:
-    number: int
-    time: str
-    actor: str
-    kind: str
-    subject: str
-    body: str  # JSON
-    payload_sha256: str
-    previous: str
-    hash: str = ""
-
-    @property
-    def facts(self) -> dict[str, Any]:
-        facts: dict[str, Any] = json.loads(self.body)
-        return facts
-
-    def expected_hash(self) -> str:
-        fields = [
-            self.number,
-            self.time,
-            self.actor,
-            self.kind,
-            self.subject,
-            self.body,
-            self.payload_sha256,
-            self.previous,
-        ]
-        return hashlib.sha256(json.dumps(fields, default=repr).encode()).hexdigest()
+ARCHIVE = ("archive", "ledger")
+"""The kind and subject of an entry that tells of an archive file."""
+MOVABLE = ("results", "state")
+"""The kinds that go into archives. The newest entry of each about a subject stays."""
+END = 2**62
+"""Beyond any entry's number."""
+_PAGE = 200
+_SELECT = f"SELECT {', '.join(HEADER)} FROM ledger"
+_FORMAT = "SELECT max(format) FROM gumflow_meta"
+_PAUSE_SECONDS = 0.12  # SQLite's waiting writers look for the lock every 0.1 s
 
 
 @dataclass
 class Pages:
-    """The ledger through one connection. Appending needs the one that `Ledger.writing` gives."""
+    """The ledger through one connection, and its archives. Appending needs the one that `Ledger.writing` gives."""
 
     connection: sa.Connection
     locked: bool = False
     _head: tuple[int, str] | None = None
+    _opened: dict[str, "Pages"] = field(default_factory=dict)
+    _exits: ExitStack = field(default_factory=ExitStack)
+
+    def run(self, statement: str, *values: Any) -> list[Any]:
+        return databases.run(self.connection, statement, values)
+
+    def insert(self, table: sa.Table, rows: Sequence[tuple[Any, ...]]) -> None:
+        databases.insert(self.connection, table, rows)
 
     def head(self) -> tuple[int, str]:
         if self._head is None or not self.locked:
-            row = self.connection.exec_driver_sql(_HEAD).first()
-            self._head = (row.number, row.hash) if row else (0, GENESIS)
+            rows = self.run("SELECT number, hash FROM ledger ORDER BY number DESC LIMIT 1")
+            self._head = (rows[0][0], rows[0][1]) if rows else (0, GENESIS)
         return self._head
-
-    def insert(self, table: sa.Table, rows: list[tuple[Any, ...]]) -> None:
-        """Straight to the driver: SQLAlchemy's work on each row would take as long as measuring it."""
-        marks = ", ".join([_mark(self.connection.dialect)] * len(table.c))
-        self.connection.exec_driver_sql(f"INSERT INTO {table.name} VALUES ({marks})", rows)
 
     def entries(self, kind: str | None = None, subject: str | None = None, after: int = 0) -> Iterator[Entry]:
         """Oldest first, fetched a page at a time."""
-        query = _about(kind, subject).order_by(ENTRIES.c.number).limit(1000)
-        while rows := self.connection.execute(query.where(ENTRIES.c.number > after)).all():
-            yield from (Entry(**row._mapping) for row in rows)
-            after = rows[-1].number
+        archives = self.archives(after) if kind is None or kind in MOVABLE else []
+        sources = [self, *(self.opened(one) for one in archives if subject in (None, *one.facts["subjects"]))]
+        merged = heapq.merge(*(one._own(kind, subject, after) for one in sources), key=lambda entry: entry.number)
+        return (next(copies) for _, copies in groupby(merged, lambda entry: entry.number))
 
-    def last(self, kind: str, subject: str | None = None, before: int | None = None) -> Entry | None:
-        query = _last(kind, subject)
-        row = self.connection.execute(query.where(ENTRIES.c.number < before) if before else query).first()
-        return Entry(**row._mapping) if row else None
+    def last(
+        self, kind: str, subject: str | None = None, before: int | None = None, archived: bool = True
+    ) -> Entry | None:
+        found = self._own_last(kind, subject, before or END)
+        if before and archived and kind in MOVABLE:
+            for archive in reversed(self.archives(found.number if found else 0, before)):
+                if subject in (None, *archive.facts["subjects"]) and not (
+                    found and found.number > archive.facts["last"]
+                ):
+                    both = filter(None, (found, self.opened(archive)._own_last(kind, subject, before)))
+                    found = max(both, key=lambda entry: entry.number, default=None)
+        return found
 
     def entry(self, number: int) -> Entry:
-        row = self.connection.execute(_HEADERS.where(ENTRIES.c.number == number)).first()
-        if row is None:
-            raise CheckFailedError(f"Ledger entry {number} was removed. Run `gumflow verify`.")
-        return Entry(**row._mapping)
+        return Entry(*self._row(_SELECT, number))
 
     def payload(self, entry: Entry) -> bytes:
-        query = sa.select(ENTRIES.c.payload).where(ENTRIES.c.number == entry.number)
-        return bytes(self.connection.execute(query).scalar_one())
+        payload = as_bytes(self._row("SELECT payload FROM ledger", entry.number)[0])
+        if not entry.is_intact(payload):
+            raise CheckFailedError(f"The {entry.title} was changed. Run `gumflow verify`.")
+        return payload
 
     def append(self, kind: str, subject: str, facts: dict[str, Any], payload: bytes = b"") -> Entry:
-        number, previous = self.head()
-        time = datetime.now(UTC).isoformat(timespec="milliseconds")
-        fields = (time, actor(), kind, subject, json.dumps(facts), hashlib.sha256(payload).hexdigest(), previous)
-        entry = Entry(number + 1, *fields, Entry(number + 1, *fields).expected_hash())
-        self.insert(ENTRIES, [(entry.number, *fields, entry.hash, payload)])
+        (number, previous), now = self.head(), datetime.now(UTC).isoformat(timespec="milliseconds")
+        body, digest = json.dumps(facts, separators=(",", ":")), hashlib.sha256(payload).hexdigest()
+        entry = Entry(number + 1, now, actor(), kind, subject, body, digest, previous)
+        entry = replace(entry, hash=entry.expected_hash())
+        self.insert(ENTRIES, [(*entry.cells, payload)])
         self._head = (entry.number, entry.hash)
         return entry
 
+    def archives(self, after: int = 0, before: int = END) -> list[Entry]:
+        """Those that may hold entries between these two, oldest first.
 
-def _mark(dialect: sa.Dialect) -> str:
-    return "?" if dialect.paramstyle == "qmark" else "%s"
+        An entry leaves the ledger only once its archive is told of. So ask this after reading the ledger itself.
+        """
+        told = (entry for entry in self._own(*ARCHIVE, after) if entry.hash == entry.expected_hash())
+        return [entry for entry in told if entry.facts["last"] > after and entry.facts["first"] < before]
 
+    def opened(self, archive: Entry) -> "Pages":
+        if (name := archive.facts["file"]) not in self._opened:
+            if not (path := archive_path(archive)).is_file():
+                raise InputError(
+                    f"The archive {name} is not in {path.parent}. Put it back, or set GUMFLOW_ARCHIVE to its folder."
+                )
+            address = f"file:{quote(path.as_posix())}"
+            url = sa.URL.create("sqlite", database=address, query={"mode": "ro", "uri": "true"})
+            connection = sa.create_engine(url, poolclass=sa.NullPool).connect()
+            self._opened[name] = Pages(self._exits.enter_context(connection))
+        return self._opened[name]
 
-def _about(kind: str | None, subject: str | None) -> sa.Select[Any]:
-    wanted = ((ENTRIES.c.kind, kind), (ENTRIES.c.subject, subject))
-    return _HEADERS.where(*(column == value for column, value in wanted if value is not None))
+    def _row(self, select: str, number: int) -> Any:
+        rows = self.run(statement := f"{select} WHERE number = ?", number)
+        for archive in [] if rows else self.archives(number - 1, number + 1):
+            rows += self.opened(archive).run(statement, number)
+        if not rows:
+            raise CheckFailedError(f"Ledger entry {number} was removed. Run `gumflow verify`.")
+        return rows[0]
 
+    # Both of these compare rows of columns, as only the index by subject can. Asked with `=`, PostgreSQL may
+    # instead walk along the numbers through millions of entries, expecting to meet one of the kind soon.
 
-@lru_cache(maxsize=1024)
-def _last(kind: str, subject: str | None) -> sa.Select[Any]:
-    """Building a query takes longer than running it."""
-    return _about(kind, subject).order_by(ENTRIES.c.number.desc()).limit(1)
+    def _own(self, kind: str | None, subject: str | None, after: int) -> Iterator[Entry]:
+        while True:
+            if kind and subject:
+                where = "(kind, subject, number) > (?, ?, ?) AND (kind, subject) <= (?, ?)"
+                statement = f"{_SELECT} WHERE {where} ORDER BY kind, subject, number LIMIT {_PAGE}"
+                rows = self.run(statement, kind, subject, after, kind, subject)
+            else:
+                given = {name: value for name, value in (("kind", kind), ("subject", subject)) if value}
+                where = "".join(f" AND {name} = ?" for name in given)
+                rows = self.run(
+                    f"{_SELECT} WHERE number > ?{where} ORDER BY number LIMIT {_PAGE}", after, *given.values()
+                )
+            yield from (Entry(*row) for row in rows)
+            if len(rows) < _PAGE:
+                return
+            after = rows[-1][0]
+
+    def _own_last(self, kind: str, subject: str | None, before: int) -> Entry | None:
+        if subject is None:
+            newest = "SELECT max(number) FROM ledger WHERE kind = ? AND number < ?"
+            rows = self.run(f"{_SELECT} WHERE number = ({newest})", kind, before)
+        else:
+            where = "(kind, subject, number) < (?, ?, ?) AND (kind, subject) >= (?, ?)"
+            statement = f"{_SELECT} WHERE {where} ORDER BY kind DESC, subject DESC, number DESC LIMIT 1"
+            rows = self.run(statement, kind, subject, before, kind, subject)
+        return Entry(*rows[0]) if rows else None
 
 
 class Ledger:
@@ -161,66 +167,65 @@ class Ledger:
             url = (
                 sa.make_url(location) if isinstance(location, str) else sa.URL.create("sqlite", database=str(location))
             )
-            self._sqlite = url.get_backend_name() == "sqlite"
-            options = {"connect_args": {"timeout": _LOCK_SECONDS}} if self._sqlite else {"pool_pre_ping": True}
-            self._engine = sa.create_engine(url, **options)
+            self._engine = databases.engine_for(url)
         except (sa.exc.ArgumentError, ValueError):
             raise InputError("GUMFLOW_LEDGER_URL is no database URL, such as postgresql+psycopg://host/db.") from None
         except ImportError as error:
             raise InputError(f"The ledger's database needs the package {error.name}.") from None
-        self._place = url.set(query={}).render_as_string(hide_password=True)
+        self._place, self._format = url.set(query={}).render_as_string(hide_password=True), FORMAT
         with self.reading() as pages:
-            exists = sa.inspect(pages.connection).has_table(META.name)
-        if not exists:
+            self._existed = sa.inspect(pages.connection).has_table(META.name)
+        if not self._existed:
             with self.writing() as pages:
-                _tables.create_all(pages.connection)
-                if pages.connection.execute(META.select()).first() is None:
-                    pages.connection.execute(META.insert(), {"format": FORMAT})
+                TABLES.create_all(pages.connection)
+                if pages.run(_FORMAT)[0][0] is None:
+                    pages.insert(META, [(FORMAT,)])
         with self.reading() as pages:
-            require_format("ledger", pages.connection.execute(META.select()).scalar() or FORMAT, FORMAT)
+            self._format = pages.run(_FORMAT)[0][0] or FORMAT
+        require_format("ledger", self._format, FORMAT)
 
     def length(self) -> int:
-        """The number of the last entry; 0 if there is none."""
-        return self._greatest_number("", ())
-
-    def last_number(self, kind: str, subject: str) -> int:
-        """Of the entries of a kind about a subject; 0 if there is none."""
-        mark = _mark(self._engine.dialect)
-        return self._greatest_number(f" WHERE kind = {mark} AND subject = {mark}", (kind, subject))
-
-    def _greatest_number(self, where: str, values: tuple[str, ...]) -> int:
-        """Straight from the driver, as it is asked before every measurement."""
-        query = f"SELECT max(number) FROM {ENTRIES.name}{where}"
-        try:
-            with closing(self._engine.raw_connection()) as connection, closing(connection.cursor()) as cursor:
-                cursor.execute(query, values)
+        """The number of the last entry; 0 if there is none. Straight from the driver, as each measurement asks it."""
+        if self._engine.dialect.name == "sqlite":
+            with suppress(sqlite3.Error), closing(self._engine.raw_connection()) as connection:
+                (cursor := connection.cursor()).execute("SELECT max(number) FROM ledger")
                 return int(cursor.fetchall()[0][0] or 0)
-        except self._engine.dialect.loaded_dbapi.Error:
-            with self.reading() as pages:  # which says what is wrong
-                return int(pages.connection.exec_driver_sql(query, values).scalar() or 0)
+        with self.reading() as pages:  # which also says what is wrong
+            return pages.head()[0]
 
     @contextmanager
     def reading(self) -> Iterator[Pages]:
         try:
-            with self._engine.connect() as connection:
-                yield Pages(connection)
+            with self._engine.connect() as connection, ExitStack() as exits:
+                yield Pages(connection, _exits=exits)
         except sa.exc.DBAPIError as error:
             raise InputError(f"Cannot use the ledger {self._place}: {str(error.orig).strip()}") from error
 
     @contextmanager
     def writing(self) -> Iterator[Pages]:
-        """One writer at a time, across processes and machines. All that it appends is kept, or nothing."""
+        """One writer at a time, across processes and machines. All that it appends is kept, or nothing.
+
+        The line waits meanwhile. So work things out before, and check in here that they still hold.
+        """
         with self.reading() as pages:
-            lock = "BEGIN IMMEDIATE" if self._sqlite else f"SELECT pg_advisory_xact_lock({_POSTGRES_LOCK})"
-            pages.connection.exec_driver_sql(lock)
-            yield Pages(pages.connection, locked=True)
+            try:
+                databases.lock(pages.connection)
+            except TimeoutError as error:
+                raise InputError(f"Cannot use the ledger {self._place}: {error}") from None
+            pages.locked = True
+            if self._existed and databases.is_sqlite(pages.connection):
+                pages.run("DELETE FROM gumflow_meta WHERE 0")  # SQLite grants the lock on a read-only file too
+            if self._format < FORMAT:
+                _upgrade(pages)
+            yield pages
             pages.connection.commit()
+            self._format = FORMAT
 
     @contextmanager
     def exclusive(self, name: str) -> Iterator[bool]:
         """Whether this process got a lock of this name. It ends with the process, however that ends."""
         key = int.from_bytes(hashlib.sha256(name.encode()).digest()[:7])
-        if self._sqlite:
+        if self._engine.dialect.name == "sqlite":
             lock = FileLock(f"{self._engine.url.database}.{key:x}.lock", timeout=0)
             with suppress(Timeout):
                 lock.acquire()
@@ -231,11 +236,35 @@ class Ledger:
             return
         with self.reading() as pages:
             try:
-                got = pages.connection.exec_driver_sql(f"SELECT pg_try_advisory_lock({key})").scalar()
-                pages.connection.commit()
-                yield bool(got)
+                yield bool(pages.run(f"SELECT pg_try_advisory_lock({key})")[0][0])
             finally:
                 pages.connection.invalidate()  # the lock goes with the connection
+
+
+def give_way() -> None:
+    """Between two writes of a long job, so that whoever waits for the lock gets it."""
+    time.sleep(_PAUSE_SECONDS)
+
+
+def archive_path(archive: Entry) -> Path:
+    return locations.archive_folder() / Path(archive.facts["file"]).name
+
+
+def as_bytes(cell: Any) -> bytes:
+    """SQLite lets an edit put anything into any column."""
+    return bytes(cell) if isinstance(cell, bytes | memoryview) else str(cell).encode()
+
+
+def _upgrade(pages: Pages) -> None:
+    """Format 2 has the tables of format 1, so it takes no right that a station lacks, and no entry changes."""
+    if pages.run(_FORMAT)[0][0] >= FORMAT:
+        return
+    if databases.is_sqlite(pages.connection):
+        BY_PART.create(pages.connection, checkfirst=True)
+        pages.run("DROP INDEX IF EXISTS ix_results_part_id")
+    elif not pages.run("SELECT has_table_privilege('gumflow_meta', 'UPDATE')")[0][0]:
+        return  # the next writer who may will do it
+    pages.run("UPDATE gumflow_meta SET format = ?", FORMAT)
 
 
 def actor() -> str:

@@ -14,15 +14,18 @@ from pathlib import Path
 from typing import Any
 
 from filelock import FileLock, Timeout
-from mlflow.entities import Dataset, DatasetInput, InputTag, Metric, Param, RunTag
+from mlflow.entities import Dataset, DatasetInput, InputTag, Metric, Param, Run, RunTag
 from mlflow.exceptions import MlflowException
 
 from gumflow.audit import seal as seals
 from gumflow.audit.ledger import actor
+from gumflow.audit.shown import PARENT, shown
 from gumflow.audit.signing import signing_key
 from gumflow.audit.store import Store, explained, found_or_none
+from gumflow.redaction import without_secrets
 
 OUTCOME = "gumflow.outcome"
+LOCK = "gumflow.lock"
 _MAX_TEXT = 5000
 
 
@@ -57,7 +60,7 @@ class Recording:
             self.store.client.log_inputs(self.run_id, inputs)
 
     def log_child(self, name: str, params: Mapping[str, Any], metrics: Mapping[str, float]) -> None:
-        tags = {"mlflow.parentRunId": self.run_id, "mlflow.user": actor(), "gumflow.kind": "candidate"}
+        tags = {PARENT: self.run_id, "mlflow.user": actor(), "gumflow.kind": "candidate"}
         child = self.store.client.create_run(self.experiment_id, tags=tags, run_name=name[:240]).info.run_id
         _log(self.store, child, params, metrics, {})
         self.store.client.set_terminated(child)
@@ -89,7 +92,7 @@ def recording(store: Store, experiment: str, kind: str, tags: Mapping[str, str])
             tempfile.TemporaryDirectory(dir=lock_path.parent, prefix=lock_path.stem) as folder,
         ):
             lock_path.touch()
-            own = {"gumflow.kind": kind, "gumflow.lock": lock_path.stem, "mlflow.user": actor(), **tags}
+            own = {"gumflow.kind": kind, LOCK: lock_path.stem, "mlflow.user": actor(), **tags}
             run_id = store.client.create_run(experiment_id, tags=own, run_name=f"{experiment} {kind}").info.run_id
             run = Recording(store, run_id, experiment_id, Path(folder))
             try:
@@ -97,14 +100,19 @@ def recording(store: Store, experiment: str, kind: str, tags: Mapping[str, str])
             except BaseException as error:
                 # The first failure is the one to report; what stays open here is settled later.
                 with suppress(Exception):
-                    killed = not isinstance(error, Exception)
-                    run.log(tags={OUTCOME: "interrupted" if killed else "failed", "gumflow.error": repr(error)})
+                    killed, cause = not isinstance(error, Exception), without_secrets(repr(error))
+                    run.log(tags={OUTCOME: "interrupted" if killed else "failed", "gumflow.error": cause})
                     _finish(run, "KILLED" if killed else "FAILED")
                     lock_path.unlink()
                 raise
             _finish(run, run.status)
             lock_path.unlink()
-        lock_path.with_suffix(".held").unlink(missing_ok=True)
+        _remove_held(lock_path)
+
+
+def is_open_here(store: Store, run: Run) -> bool:
+    """Whether this machine began the run and has yet to end it."""
+    return any(path.stem == run.data.tags.get(LOCK) for path in _locks(store).glob("*.lock"))
 
 
 def settle_dead_runs(store: Store) -> None:
@@ -115,20 +123,26 @@ def settle_dead_runs(store: Store) -> None:
         with suppress(Timeout, PermissionError), FileLock(lock_path.with_suffix(".held"), timeout=0):
             experiment_id = lock_path.stem.partition("-")[0]
             if lock_path.exists() and found_or_none(store.client.get_experiment, experiment_id) is not None:
-                for run in store.runs(experiment_id, f"tags.`gumflow.lock` = '{lock_path.stem}'"):
-                    _settle(store, run.info.run_id, experiment_id)
-            for left in lock_path.parent.glob(f"{lock_path.stem}*"):
-                shutil.rmtree(left) if left.is_dir() else left.unlink()
+                for run in store.runs(experiment_id, f"tags.`{LOCK}` = '{lock_path.stem}'"):
+                    _settle(store, run.info.run_id)
+            for left in filter(Path.is_dir, lock_path.parent.glob(f"{lock_path.stem}*")):
+                shutil.rmtree(left)
+            lock_path.unlink(missing_ok=True)
+        if not lock_path.exists():
+            _remove_held(lock_path)
 
 
-def _settle(store: Store, run_id: str, experiment_id: str) -> None:
+def _remove_held(lock_path: Path) -> None:
+    with suppress(OSError):  # not every system removes a file that another process has open
+        lock_path.with_suffix(".held").unlink()
+
+
+def _settle(store: Store, run_id: str) -> None:
     with store.ledger.reading() as pages:
         entry = pages.last("seal", run_id)
     if entry:
-        store.client.set_terminated(run_id, entry.facts["status"])
+        store.client.set_terminated(run_id, entry.facts["status"], entry.facts.get("end"))
         return
-    for child in store.runs(experiment_id, f"tags.`mlflow.parentRunId` = '{run_id}' and status = 'RUNNING'"):
-        store.client.set_terminated(child.info.run_id, "KILLED")
     store.client.set_tag(run_id, OUTCOME, "killed")
     with store.files(store.run(run_id)) as folder:
         _seal(store, run_id, "KILLED", seals.file_hashes(folder))
@@ -140,22 +154,23 @@ def _finish(run: Recording, status: str) -> None:
 
 
 def _seal(store: Store, run_id: str, status: str, files: dict[str, str]) -> None:
-    """The ledger's entry makes the seal count, so it is written last."""
-    record = seals.record_of(store, store.run(run_id))
-    with store.ledger.writing() as pages, tempfile.TemporaryDirectory() as folder:
-        before = pages.last("seal")
-        previous = {"seal": before and before.facts["sha256"], "ledger_head": pages.head()[1]}
-        seal, path = seals.make_seal(run_id, status, record, files, previous), Path(folder, seals.FILE)
-        path.write_bytes(seal.text().encode())
-        store.client.log_artifact(run_id, str(path))
-        facts = {
-            "sha256": seal.sha256,
-            "status": status,
-            "name": record["attribute"]["name"],
-            "signed": bool(seal.signature),
-        }
-        pages.append("seal", run_id, facts | {"model": seal.tags.get("gumflow.model")})
-    store.client.set_terminated(run_id, status)
+    """The ledger's entry makes the seal count. The run is ended after it, so that no ended run is without one."""
+    run = store.run(run_id)
+    for child in store.runs(run.info.experiment_id, f"tags.`{PARENT}` = '{run_id}' and status = 'RUNNING'"):
+        store.client.set_terminated(child.info.run_id, "KILLED")
+    contents, end = shown(store, run), int(time.time() * 1000)
+    contents["record"]["attribute"] |= {"status": status, "end": end}
+    with store.ledger.reading() as pages:
+        before, (length, head) = pages.last("seal"), pages.head()
+    previous = {"seal": before and before.facts["sha256"], "ledger_head": head, "ledger_length": length}
+    seal = seals.make_seal(run_id, contents, files, previous)
+    with tempfile.TemporaryDirectory() as folder:
+        Path(folder, seals.FILE).write_bytes(seal.text().encode())
+        store.client.log_artifact(run_id, str(Path(folder, seals.FILE)))
+    facts = {"sha256": seal.sha256, "status": status, "end": end, "name": run.info.run_name}
+    with store.ledger.writing() as pages:
+        pages.append("seal", run_id, facts | {"signed": bool(seal.signature), "model": seal.tags.get("gumflow.model")})
+    store.client.set_terminated(run_id, status, end)
 
 
 def _locks(store: Store) -> Path:

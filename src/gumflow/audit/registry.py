@@ -10,7 +10,7 @@ from mlflow.entities.model_registry import ModelVersion
 
 from gumflow.audit import pyfunc
 from gumflow.audit import seal as seals
-from gumflow.audit.ledger import Pages
+from gumflow.audit.ledger import Entry
 from gumflow.audit.recording import OUTCOME, Recording, settle_dead_runs
 from gumflow.audit.store import Store, found_or_none, paged
 from gumflow.errors import CheckFailedError, InputError, listing, suggest
@@ -23,6 +23,9 @@ ANY = -1
 _OWN = "gumflow.model"
 _LAST_PROMOTION = "gumflow.promotion"
 _REFERENCE = re.compile(rf"(?P<name>{NAME.pattern})(?:@(?P<alias>[\w-]+)|/(?P<version>[0-9]{{1,9}}))?")
+
+Kept = dict[str, Instrument]
+"""Models that were read before, by the hash of their seal. Their files are compared with it each time all the same."""
 
 
 @dataclass(frozen=True)
@@ -39,7 +42,7 @@ class Version:
 def register(run: Recording, name: str) -> int:
     """Take the next version number. The version cannot be loaded until its run is sealed."""
     client = run.store.client
-    with run.store.ledger.writing():
+    with run.store.turn(name):
         if found_or_none(client.get_registered_model, name) is None:
             client.create_registered_model(name, {_OWN: "true"})
         # Unlike a path, this address stays right when the store moves.
@@ -54,9 +57,21 @@ def model_names(store: Store) -> list[str]:
     return sorted(model.name for model in paged(store.client.search_registered_models) if _OWN in model.tags)
 
 
+def model_tags(promotion: Entry | None, found: dict[str, str]) -> dict[str, str]:
+    """The tags that a model should have, given its last promotion, which may still be pending."""
+    is_pending = promotion is not None and found.get(_LAST_PROMOTION, "") == promotion.facts["after"]
+    applied = promotion and (promotion.facts["after"] if is_pending else promotion.hash)
+    return {_OWN: "true"} | ({_LAST_PROMOTION: applied} if applied else {})
+
+
 def registered_versions(store: Store, name: str) -> list[ModelVersion]:
     found = paged(store.client.search_model_versions, filter_string=f"name = '{name}'")
     return sorted(found, key=lambda version: int(version.version))
+
+
+def newest_versions(store: Store, name: str, most: int) -> list[ModelVersion]:
+    """Newest first."""
+    return list(store.client.search_model_versions(f"name = '{name}'", most, ["version_number DESC"]))
 
 
 def aliases(store: Store, name: str) -> dict[str, int]:
@@ -93,7 +108,7 @@ def resolve(store: Store, reference: str) -> ModelVersion:
     if not match:
         raise InputError(f"{reference!r} names no model. Write NAME, NAME@alias or NAME/VERSION, or a bundle's path.")
     name, alias = match["name"], match["alias"] or CHAMPION
-    number = match["version"] or (_champion(store, name) if alias == CHAMPION else aliases(store, name).get(alias))
+    number = match["version"] or (champion(store, name) if alias == CHAMPION else aliases(store, name).get(alias))
     version = number and found_or_none(store.client.get_model_version, name, str(int(number)))
     if isinstance(version, ModelVersion):
         return version
@@ -109,27 +124,33 @@ def resolve(store: Store, reference: str) -> ModelVersion:
     )
 
 
-def _champion(store: Store, name: str) -> int | None:
+def champion(store: Store, name: str) -> int | None:
     """A promotion counts from its entry in the ledger, also for a reader who may not move the alias."""
-    with store.ledger.reading() as pages:
-        pending = _pending(store, pages, name)
+    pending = _pending(store, name)
     return pending[0] if pending else aliases(store, name).get(CHAMPION)
 
 
-def load_version(store: Store, version: ModelVersion) -> tuple[Instrument, seals.Seal]:
+def load_version(store: Store, version: ModelVersion, kept: Kept | None = None) -> tuple[Instrument, seals.Seal]:
     label, run = f"{version.name}/{version.version}", store.run(str(version.run_id))
     with store.ledger.reading() as pages:
         entry = pages.last("seal", version.run_id)
     if run.info.status != "FINISHED":
         raise CheckFailedError(f"{label} is incomplete: its run is {run.info.status.lower()}.")
+    if entry is None or entry.hash != entry.expected_hash():
+        raise CheckFailedError(
+            f"{label} is not loaded, as the ledger has no intact entry for its seal. If GUMFLOW_STORE and "
+            "GUMFLOW_LEDGER_URL name the ledger that it was trained with, run `gumflow verify`."
+        )
     with store.files(run, pyfunc.FOLDER, seals.FILE) as folder:
-        instrument, seal = load_sealed(folder, label, entry.facts["sha256"] if entry else None)
+        instrument, seal = load_sealed(folder, label, entry.facts["sha256"], kept)
     if instrument.label != label:
         raise CheckFailedError(f"{label} is not loaded: the registry points it at the run of {instrument.label}.")
     return instrument, seal
 
 
-def load_sealed(folder: Path, label: str, sealed_as: str | None = None) -> tuple[Instrument, seals.Seal]:
+def load_sealed(
+    folder: Path, label: str, sealed_as: str | None = None, kept: Kept | None = None
+) -> tuple[Instrument, seals.Seal]:
     """Load the model from a run's files, if they match the seal and the seal is the ledger's."""
     try:
         seal = seals.read_seal(folder)
@@ -144,7 +165,9 @@ def load_sealed(folder: Path, label: str, sealed_as: str | None = None) -> tuple
         raise CheckFailedError(f"{label} is not loaded, as it does not match its seal: {'; '.join(problems)}.")
     if not (folder / pyfunc.DATA).is_dir():
         raise InputError(f"{label} holds no model.")
-    return storage.load(folder / pyfunc.DATA), seal
+    kept = {} if kept is None else kept
+    instrument = kept[seal.sha256] = kept.get(seal.sha256) or storage.load(folder / pyfunc.DATA)
+    return instrument, seal
 
 
 def promote(store: Store, reference: str, reason: str, replacing: int | None = ANY) -> tuple[int | None, int | None]:
@@ -162,17 +185,17 @@ def promote(store: Store, reference: str, reason: str, replacing: int | None = A
         raise CheckFailedError(
             "\n  ".join([f"{instrument.label} was not released, so it cannot be promoted.", *refusals])
         )
-    with store.ledger.writing() as pages:
-        _apply_promotion(store, pages, instrument.name)
-        before = aliases(store, instrument.name).get(CHAMPION)
-        last = pages.last("promotion", instrument.name)
+    with store.turn(instrument.name):
+        _apply_promotion(store, instrument.name)
+        before, last = aliases(store, instrument.name).get(CHAMPION), last_promotion(store, instrument.name)
         unchanged = before == instrument.version and last is not None and last.facts["to"] == before
         if unchanged or replacing not in (ANY, before):
             return before, before
         facts = {"from": before, "to": instrument.version, "run_id": version.run_id, "reason": reason}
         facts |= {"rollback": (before or 0) > instrument.version, "after": _last_applied(store, instrument.name)}
-        pages.append("promotion", instrument.name, facts)
-    settle_promotions(store, [instrument.name])
+        with store.ledger.writing() as pages:
+            pages.append("promotion", instrument.name, facts)
+        _apply_promotion(store, instrument.name)
     return before, instrument.version
 
 
@@ -195,16 +218,19 @@ def recover(store: Store) -> None:
 def settle_promotions(store: Store, names: list[str]) -> None:
     """Bring the aliases up to the ledger. A promotion is written there first, so none goes unrecorded."""
     for name in names:
-        with store.ledger.reading() as pages:
-            pending = _pending(store, pages, name)
-        if pending:
-            with store.ledger.writing() as pages:
-                _apply_promotion(store, pages, name)
+        if _pending(store, name):
+            with store.turn(name):
+                _apply_promotion(store, name)
 
 
-def _pending(store: Store, pages: Pages, name: str) -> tuple[int, str] | None:
+def last_promotion(store: Store, name: str) -> Entry | None:
+    with store.ledger.reading() as pages:
+        return pages.last("promotion", name)
+
+
+def _pending(store: Store, name: str) -> tuple[int, str] | None:
     """Only while the registry is as the promotion found it, so that an old ledger cannot undo a later one."""
-    entry = pages.last("promotion", name)
+    entry = last_promotion(store, name)
     if entry is None or entry.facts["after"] != _last_applied(store, name):
         return None
     return entry.facts["to"], entry.hash
@@ -215,7 +241,7 @@ def _last_applied(store: Store, name: str) -> str | None:
     return model.tags.get(_LAST_PROMOTION, "") if model else None
 
 
-def _apply_promotion(store: Store, pages: Pages, name: str) -> None:
-    if pending := _pending(store, pages, name):
+def _apply_promotion(store: Store, name: str) -> None:
+    if pending := _pending(store, name):
         store.client.set_registered_model_alias(name, CHAMPION, str(pending[0]))
         store.client.set_registered_model_tag(name, _LAST_PROMOTION, pending[1])

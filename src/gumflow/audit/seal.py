@@ -7,14 +7,11 @@ from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
 from typing import Any
 
-from mlflow.entities import Run
-
 from gumflow.audit.signing import sign, signature_problem
-from gumflow.audit.store import Store
 from gumflow.errors import CheckFailedError
 from gumflow.instrument.storage import require_format
 
-FORMAT = 1
+FORMAT = 2
 FILE = "seal.json"
 
 
@@ -22,6 +19,10 @@ FILE = "seal.json"
 class Seal:
     manifest: dict[str, Any]
     signature: dict[str, str] | None
+
+    @property
+    def format(self) -> int:
+        return int(self.manifest.get("format", 1))
 
     @property
     def message(self) -> bytes:
@@ -37,7 +38,12 @@ class Seal:
         return tags
 
     def text(self) -> str:
-        document = {"format": FORMAT, "sha256": self.sha256, "signature": self.signature, "manifest": self.manifest}
+        document = {
+            "format": self.format,
+            "sha256": self.sha256,
+            "signature": self.signature,
+            "manifest": self.manifest,
+        }
         return json.dumps(document, indent=1) + "\n"
 
     def problems(self, folder: Path, under: str = "") -> list[str]:
@@ -49,10 +55,10 @@ class Seal:
         return found + list(filter(None, [signature_problem(self.message, self.signature)]))
 
 
-def make_seal(
-    run_id: str, status: str, record: dict[str, Any], files: dict[str, str], previous: dict[str, Any]
-) -> Seal:
-    manifest = {"run_id": run_id, "status": status, "previous": previous, "record": record, "files": files}
+def make_seal(run_id: str, shown: dict[str, Any], files: dict[str, str], previous: dict[str, Any]) -> Seal:
+    """`shown` is what MLflow will show of the run once it has ended."""
+    status = shown["record"]["attribute"]["status"]
+    manifest = {"format": FORMAT, "run_id": run_id, "status": status, "previous": previous, **shown, "files": files}
     return Seal(manifest, sign(Seal(manifest, None).message))
 
 
@@ -66,37 +72,11 @@ def read_seal(folder: Path) -> Seal:
         intact = seal.text() == text and {"run_id", "status", "previous", "record", "files"} <= set(seal.manifest)
     except FileNotFoundError:
         raise CheckFailedError(f"file {FILE} was removed") from None
-    except (ValueError, KeyError, TypeError, RecursionError):
+    except (ValueError, KeyError, TypeError, AttributeError, OverflowError, RecursionError):
         intact = False
     if not intact:
         raise CheckFailedError(f"file {FILE} was changed")
     return seal
-
-
-def record_of(store: Store, run: Run) -> dict[str, dict[str, Any]]:
-    """All that MLflow's database holds of a run and of its child runs, by kind."""
-    record = _own_record(store, run)
-    for child in store.runs(run.info.experiment_id, f"tags.`mlflow.parentRunId` = '{run.info.run_id}'"):
-        for kind, items in _own_record(store, child).items():
-            record[kind] |= {f"{key} of child run {child.info.run_id}": value for key, value in items.items()}
-    return record
-
-
-def _own_record(store: Store, run: Run) -> dict[str, dict[str, Any]]:
-    histories = {key: store.client.get_metric_history(run.info.run_id, key) for key in run.data.metrics}
-    return {
-        "param": dict(run.data.params),
-        # The UI shows the latest value, which MLflow keeps apart from the history.
-        "metric": {
-            key: sorted({repr(point.value) for point in history} | {repr(run.data.metrics[key])})
-            for key, history in histories.items()
-        },
-        "tag": dict(run.data.tags),
-        "dataset": {
-            used.dataset.name: used.dataset.digest for used in (run.inputs.dataset_inputs if run.inputs else [])
-        },
-        "attribute": {"name": run.info.run_name, "start": run.info.start_time, "lifecycle": run.info.lifecycle_stage},
-    }
 
 
 def file_hashes(folder: Path, under: str = "") -> dict[str, str]:
@@ -106,6 +86,8 @@ def file_hashes(folder: Path, under: str = "") -> dict[str, str]:
         if path.is_file() and name != FILE:
             with path.open("rb") as file:
                 hashes[name] = hashlib.file_digest(file, "sha256").hexdigest()
+        elif path != folder / under and path.is_symlink() and path.is_dir():
+            hashes[name] = "a link"  # MLflow follows it, and `rglob` does not
     return hashes
 
 
@@ -116,9 +98,10 @@ def differences(kind: str, sealed: Mapping[str, Any], found: Mapping[str, Any], 
         elif key not in sealed:
             yield f"{kind} {key} was added"
         elif sealed[key] != found[key]:
-            yield f"{kind} {key} was changed" + (f" from {_short(sealed[key])} to {_short(found[key])}" if show else "")
+            values = f" from {_short(sealed[key])} to {_short(found[key])}"
+            yield f"{kind} {key} was changed" + values * (show and not isinstance(found[key], dict))
 
 
 def _short(value: Any) -> str:
-    text = " and ".join(value) if isinstance(value, list) else repr(value)
-    return text if len(text) <= 70 else text[:67] + "..."
+    text = " and ".join(dict.fromkeys(map(str, value))) if isinstance(value, list) else repr(value)
+    return text if len(text) <= 70 else f"{text[:40]}...{text[-27:]}"

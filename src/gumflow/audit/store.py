@@ -4,32 +4,36 @@ import os
 import re
 import sqlite3
 import tempfile
+import time
 from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path, PurePosixPath
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 from urllib.parse import unquote
 
 from filelock import FileLock
 from mlflow import MlflowClient
-from mlflow.entities import Run, ViewType
+from mlflow.entities import Experiment, Run, ViewType
 from mlflow.exceptions import MlflowException
 from sqlalchemy.exc import DBAPIError
 
 from gumflow import locations
 from gumflow.audit.ledger import Ledger
 from gumflow.errors import InputError
+from gumflow.redaction import holds_secret, require_escaped, without_logins, without_secrets
 
 T = TypeVar("T")
 
 _OWN = "gumflow.experiment"
+EXPERIMENT_TAGS = {_OWN: "true", "mlflow.experimentKind": "custom_model_development"}
+_TURN_SECONDS = 120
 
 
 @dataclass(frozen=True)
 class Store:
     folder: Path
-    uri: str
+    uri: str = field(repr=False)  # it may hold a password
     client: MlflowClient
     ledger: Ledger
 
@@ -37,37 +41,47 @@ class Store:
     def is_local(self) -> bool:
         return self.uri == _local_uri(self.folder)
 
+    @contextmanager
+    def turn(self, name: str) -> Iterator[None]:
+        """One process at a time changes a model or experiment. The line does not wait for this lock."""
+        deadline = time.monotonic() + _TURN_SECONDS
+        while time.monotonic() < deadline:
+            with self.ledger.exclusive(f"mlflow-{name}") as alone:
+                if alone:
+                    yield
+                    return
+            time.sleep(0.1)
+        raise InputError(f"Another command has been changing {name} for {_TURN_SECONDS} s. End it, or try again later.")
+
     def experiment(self, name: str) -> str:
         """The id of a model's experiment, which is created on first use."""
         found = self.client.get_experiment_by_name(name)
         if found is None:
             # A server says where its artifacts go.
             place = None if self.uri.startswith("http") else (self.folder / "artifacts" / name).as_uri()
-            tags = {_OWN: "true", "mlflow.experimentKind": "custom_model_development"}
-            with self.ledger.writing():
+            with self.turn(name):
                 found = self.client.get_experiment_by_name(name)
                 if found is None:
-                    return str(self.client.create_experiment(name, place, tags))
+                    return str(self.client.create_experiment(name, place, EXPERIMENT_TAGS))
         if found.lifecycle_stage != "active":
             raise InputError(f"The MLflow experiment {name!r} was deleted. Restore it: mlflow experiments restore.")
         if _OWN not in found.tags:
             raise InputError(f"The MLflow experiment {name!r} belongs to something else. Give the plan another name.")
         return str(found.experiment_id)
 
+    def experiments(self, where: str = "") -> list[Experiment]:
+        """gumflow's and others', deleted ones included."""
+        return list(paged(self.client.search_experiments, view_type=ViewType.ALL, filter_string=where))
+
     def runs(self, experiment_id: str | None = None, where: str = "") -> list[Run]:
         """Of one experiment or of all of gumflow's, deleted ones included, oldest first."""
-        ids = (
-            [experiment_id]
-            if experiment_id
-            else [
-                found.experiment_id
-                for found in paged(
-                    self.client.search_experiments, view_type=ViewType.ALL, filter_string=f"tags.`{_OWN}` = 'true'"
-                )
-            ]
-        )
+        own = f"tags.`{_OWN}` = 'true'"
+        ids = [experiment_id] if experiment_id else [found.experiment_id for found in self.experiments(own)]
+        return [run for one in ids for run in self.search([one], where)]
+
+    def search(self, experiment_ids: list[str], where: str) -> Iterator[Run]:
         options = {"filter_string": where, "run_view_type": ViewType.ALL, "order_by": ["start_time"]}
-        return [run for one in ids for run in paged(self.client.search_runs, experiment_ids=[one], **options)]
+        return paged(self.client.search_runs, experiment_ids=experiment_ids, **options)
 
     def run(self, run_id: str) -> Run:
         run = found_or_none(self.client.get_run, run_id) if re.fullmatch(r"[0-9a-f]{32}", run_id) else None
@@ -77,7 +91,13 @@ class Store:
 
     def local_files(self, run: Run) -> Path:
         """Under this folder whatever the database says, which may be a read-only copy of another."""
-        return self.folder.joinpath("artifacts", *PurePosixPath(unquote(run.info.artifact_uri)).parts[-3:])
+        return self.folder.joinpath("artifacts", *PurePosixPath(unquote(run.info.artifact_uri or "")).parts[-3:])
+
+    def file_names(self, run: Run) -> list[str]:
+        """Of the files and folders at the top of the run's artifacts."""
+        if self.is_local:
+            return sorted(path.name for path in self.local_files(run).glob("*"))
+        return sorted(found.path for found in self.client.list_artifacts(run.info.run_id))
 
     @contextmanager
     def files(self, run: Run, *only: str) -> Iterator[Path]:
@@ -86,14 +106,40 @@ class Store:
             yield self.local_files(run)
             return
         with tempfile.TemporaryDirectory() as folder:
-            present = {found.path for found in self.client.list_artifacts(run.info.run_id)}
+            present = set(self.file_names(run))
             for name in present & {path.partition("/")[0] for path in only} if only else present:
                 self.client.download_artifacts(run.info.run_id, name, folder)
             yield Path(folder)
 
 
+class _Discreet:
+    """MLflow's client for a server. Its errors quote the address, and Prefect stores errors with their causes."""
+
+    def __init__(self, uri: str) -> None:
+        self._client = _discreetly(MlflowClient)(uri, uri)
+
+    def __getattr__(self, name: str) -> Any:
+        found = getattr(object.__getattribute__(self, "_client"), name)
+        return _discreetly(found) if callable(found) else found
+
+
+def _discreetly(call: Callable[..., T]) -> Callable[..., T]:
+    def discreet(*arguments: Any, **options: Any) -> T:
+        try:
+            return call(*arguments, **options)
+        except Exception as error:
+            if not holds_secret(error):
+                raise
+            plain = MlflowException(without_secrets(str(error) or type(error).__name__))
+            plain.error_code = getattr(error, "error_code", plain.error_code)
+        raise plain  # out here, so that it is not chained to the first
+
+    return discreet
+
+
 def open_store(create: bool = False) -> Store:
     """The store that the environment names. Only commands that add a run may `create` it."""
+    require_escaped("MLFLOW_TRACKING_URI")
     folder = locations.store_folder()
     uri = locations.tracking_server() or _local_uri(folder)
     is_local, database = uri == _local_uri(folder), folder / "mlflow.db"
@@ -110,7 +156,8 @@ def open_store(create: bool = False) -> Store:
         if is_local:
             _create(database)
             _relocate(database, (folder / "artifacts").as_uri())
-        return Store(folder, uri, MlflowClient(uri, uri), open_ledger())
+        client = MlflowClient(uri, uri) if is_local else cast(MlflowClient, _Discreet(uri))
+        return Store(folder, uri, client, open_ledger())
 
 
 def store_exists() -> bool:
@@ -120,6 +167,7 @@ def store_exists() -> bool:
 
 def open_ledger() -> Ledger:
     if url := locations.ledger_server():
+        require_escaped("GUMFLOW_LEDGER_URL")
         return Ledger(url)
     with explained():
         locations.store_folder().mkdir(parents=True, exist_ok=True)
@@ -133,8 +181,8 @@ def explained() -> Iterator[None]:
         yield
     except (MlflowException, OSError, sqlite3.Error, DBAPIError) as error:
         place = locations.tracking_server() or str(locations.store_folder())
-        cause = str(error).strip().splitlines()[0][:400]
-        raise InputError(re.sub(r"(?<=://)[^/\s]*@", "", f"Cannot use the store {place}: {cause}")) from error
+        cause = without_secrets(str(error)).strip().partition("\n")[0][:400]
+        raise InputError(f"Cannot use the store {without_logins(place)}: {cause}") from error
 
 
 def paged(search: Callable[..., Any], **options: Any) -> Iterator[Any]:
@@ -182,7 +230,7 @@ def _relocate(database: Path, artifacts: str) -> None:
             "USING (experiment_id) WHERE key = ?"
         )
         for experiment, old in connection.execute(query, [_OWN]).fetchall():
-            new = f"{artifacts}/{old.rpartition('/')[2]}"
+            new = f"{artifacts}/{(old or '').rpartition('/')[2]}"
             if old == new:
                 continue
             # A read-only copy stays as it is; reading does not rely on these paths.

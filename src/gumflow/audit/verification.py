@@ -1,18 +1,15 @@
 """Compare runs, registry and ledger with their seals, and name what differs."""
 
-import hashlib
-from collections.abc import Iterator
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
-import sqlalchemy as sa
-
-from gumflow.audit import registry, results
+from gumflow.audit import chain, registry, sealed_runs
 from gumflow.audit import seal as seals
 from gumflow.audit.bundle import unpacked
-from gumflow.audit.ledger import ENTRIES, GENESIS, RESULTS, Entry, Pages
-from gumflow.audit.store import Store, found_or_none
-from gumflow.errors import CheckFailedError, InputError, listing
+from gumflow.audit.ledger import Entry
+from gumflow.audit.store import Store, explained, open_store
+from gumflow.errors import CheckFailedError
 
 
 @dataclass(frozen=True)
@@ -23,6 +20,8 @@ class Verification:
     entries: int = 0
     head: str | None = None
     in_progress: int = 0
+    continued_from: int | None = None
+    """The last entry that was taken as checked before. None if the check began at the beginning."""
 
 
 def verify_bundle(path: Path) -> Verification:
@@ -45,107 +44,51 @@ def verify_run(store: Store, run_id: str) -> Verification:
             return verify_run(store, parent)
         return Verification([f"run {run_id} ({run.info.run_name}) has no seal in the ledger"], 1, 0)
     if entry.hash != entry.expected_hash():
-        return Verification([f"{_title(entry)} was changed"], 1, 0)
-    return Verification(list(_run_problems(store, entry)), 1, entry.facts["signed"], head=entry.facts["sha256"])
+        return Verification([f"{entry.title} was changed"], 1, 0)
+    return Verification(sealed_runs.run_problems(store, entry), 1, entry.facts["signed"], head=entry.facts["sha256"])
 
 
-def verify_store(store: Store, known_head: str | None = None) -> Verification:
-    """`known_head` is a head that was noted earlier. The ledger must still hold it."""
-    runs = store.runs()  # before the ledger is read, so that every run that has finished is in it
-    problems: list[str] = []
+def verify_since(since: str, known_head: str | None = None) -> Verification:
+    store = open_store()
+    with explained():
+        registry.recover(store)
+        return verify_store(store, known_head, since)
+
+
+def verify_store(
+    store: Store, known_head: str | None = None, since: str | None = None, pause: Callable[[], None] = lambda: None
+) -> Verification:
+    """`known_head` is a head that was noted earlier. The ledger must still hold it.
+
+    `since` is a head up to which the store was found intact. Only what came after it is read.
+    `pause` is called between entries and between runs, and may hold the check up for other work.
+    """
     sealed: dict[str, Entry] = {}
-    promotions: dict[str, Entry] = {}
     with store.ledger.reading() as pages:
-        number, head, has_known_head = 0, GENESIS, known_head is None
-        for entry in pages.entries():
-            if entry.number != number + 1:
-                problems.append(f"ledger entries {number + 1} to {entry.number - 1} were removed")
-            elif entry.previous != head:
-                problems.append(f"{_title(entry)} does not follow from entry {number}: one of them was rewritten")
-            number, head, has_known_head = (entry.number, entry.hash, has_known_head or entry.hash == known_head)
-            problems += (own := list(entry_problems(pages, entry)))
-            if not own and entry.kind in ("seal", "promotion"):
-                (sealed if entry.kind == "seal" else promotions)[entry.subject] = entry
-        strays = sa.select(RESULTS.c.part_id).where(RESULTS.c.entry.not_in(sa.select(ENTRIES.c.number))).limit(100)
-        if parts := pages.connection.execute(strays).scalars().all():
-            problems.append(f"ledger rows of parts {listing(parts)} were added, or their entry was removed")
-    if not has_known_head:
-        problems.append(f"the ledger does not hold the head {known_head}: it was cut short or rewritten")
+        last, walk, start = pages.head()[0], chain.Walk(pages), None
+        if since and (number := chain.find_head(pages, since)) and not chain.entry_problems(pages, number):
+            walk, start = chain.Walk(pages, number, since), pages.entry(number)
+        for kept in walk.until(last):
+            pause()
+            if kept.entry.kind == "seal":
+                sealed[kept.entry.subject] = kept.entry
+        problems = walk.problems + chain.outside_problems(pages, last)
+        problems += [
+            f"the ledger does not hold the head {head}: it was cut short or rewritten"
+            for head in dict.fromkeys([known_head, None if start else since])
+            if head is not None and chain.find_head(pages, head) is None
+        ]
     for entry in sealed.values():
-        problems += _run_problems(store, entry)
-    running = {
-        run.info.run_id for run in runs if run.info.status == "RUNNING" and "gumflow.lock" in run.data.tags
-    } - set(sealed)
-    accounted = running | set(sealed)
-    problems += [
-        f"run {run.info.run_id} ({run.info.run_name}) was added, or its seal was removed from the ledger"
-        for run in runs
-        if not {run.info.run_id, run.data.tags.get("mlflow.parentRunId")} & accounted
-    ]
-    problems += _registry_problems(store, sealed, promotions, running)
+        pause()
+        problems += sealed_runs.run_problems(store, entry)
+    unsealed = sealed_runs.unsealed(store, start)
     signed = sum(entry.facts["signed"] for entry in sealed.values())
-    return Verification(problems, len(sealed), signed, number, head, len(running))
-
-
-def _title(entry: Entry) -> str:
-    return f"ledger entry {entry.number} ({entry.kind} of {entry.subject})"
-
-
-def entry_problems(pages: Pages, entry: Entry) -> Iterator[str]:
-    payload = pages.payload(entry)
-    if entry.hash != entry.expected_hash() or hashlib.sha256(payload).hexdigest() != entry.payload_sha256:
-        yield f"{_title(entry)} was changed"
-        return
-    expected = (
-        set(results.expected_rows(entry, results.unpack(payload)[-1])) if entry.kind in results.INDEXED_KINDS else set()
+    return Verification(
+        problems + unsealed.problems,
+        len(sealed),
+        signed,
+        walk.number,
+        walk.head,
+        unsealed.in_progress,
+        start.number if start else None,
     )
-    found = [tuple(row) for row in pages.connection.execute(RESULTS.select().where(RESULTS.c.entry == entry.number))]
-    if parts := sorted({str(row[2]) for row in expected.symmetric_difference(found)}):
-        yield f"{_title(entry)}: the rows of parts {listing(parts)} were changed, added or removed"
-    elif len(found) != len(expected):
-        yield f"{_title(entry)}: rows were repeated"
-
-
-def _run_problems(store: Store, entry: Entry) -> Iterator[str]:
-    title, run = (f"run {entry.subject} ({entry.facts['name']})", found_or_none(store.client.get_run, entry.subject))
-    if run is None or run.info.lifecycle_stage != "active":
-        yield f"{title} was deleted"
-        return
-    with store.files(run) as folder:
-        try:
-            seal = seals.read_seal(folder)
-        except (CheckFailedError, InputError) as error:
-            yield f"{title}: {error}"
-            return
-        found = seal.problems(folder)
-    if seal.sha256 != entry.facts["sha256"] or bool(seal.signature) != entry.facts["signed"]:
-        found.append(f"file {seals.FILE} is not the seal that the ledger holds")
-    if seal.manifest["previous"]["ledger_head"] != entry.previous:
-        found.append("the ledger before this seal was rewritten")
-    if run.info.status not in ("RUNNING", seal.manifest["status"]):
-        found.append(f"the status was changed from {seal.manifest['status']} to {run.info.status}")
-    for kind, items in seals.record_of(store, run).items():
-        found += seals.differences(kind, seal.manifest["record"].get(kind, {}), items)
-    yield from (f"{title}: {text}" for text in found)
-
-
-def _registry_problems(
-    store: Store, sealed: dict[str, Entry], promotions: dict[str, Entry], running: set[str]
-) -> Iterator[str]:
-    expected = {entry.facts["model"]: run_id for run_id, entry in sealed.items() if entry.facts["model"]}
-    unfinished = running | {run_id for run_id, entry in sealed.items() if entry.facts["status"] != "FINISHED"}
-    for name in sorted({*registry.model_names(store), *(label.partition("/")[0] for label in expected)}):
-        for version in registry.registered_versions(store, name):
-            label = f"{name}/{version.version}"
-            run_id = expected.pop(label, None)
-            if run_id is None and version.run_id not in unfinished:
-                yield f"model version {label} was added: no sealed run holds it"
-            elif run_id and (version.run_id, version.source) != (run_id, registry.source_of(run_id)):
-                yield f"model version {label} was changed: it no longer points at run {run_id}"
-        champion = registry.aliases(store, name).get(registry.CHAMPION)
-        recorded = promotions[name].facts["to"] if name in promotions else None
-        if champion != recorded:
-            yield (
-                f"the champion of {name} was changed to version {champion} without a record; the ledger has {recorded}"
-            )
-    yield from (f"model version {label} was deleted" for label in expected)

@@ -1,48 +1,130 @@
-"""The parts that were accepted since a model probably began to go wrong."""
+"""The parts that were accepted since a model probably began to go wrong.
 
-from collections.abc import Iterable, Mapping
+A version's newest state names the suspicions that it holds. One that has ended gets a ledger entry of its own, as no
+stored state ever shows one that late values raise before an event.
+"""
 
+from collections.abc import Iterable, Iterator
+from dataclasses import asdict, dataclass
+from datetime import UTC, datetime, timedelta
+from itertools import islice, takewhile
+from operator import attrgetter
+
+import numpy as np
 import pandas as pd
 
-from gumflow.audit import results
-from gumflow.audit.ledger import Pages
-from gumflow.line.states import first_with_jump
-from gumflow.monitoring.feedback import State
+from gumflow.audit import backwards, outcomes, results
+from gumflow.audit.ledger import Entry, Pages
+from gumflow.line import states
+from gumflow.line.suspicions import Suspicion
 
-COLUMNS = ["part_id", "measured_at", "position"]
-
-
-def to_contain(pages: Pages, label: str, states: Mapping[str, State]) -> pd.DataFrame | None:
-    """Those before an alarm, or between a jump out of tolerance and its correction. None if there was neither."""
-    found = [
-        accepted_since(pages, label, state.jumped, first_with_jump(pages, label, name, state.jumped))
-        for name, state in states.items()
-        if state.jumped is not None
-    ]
-    if (since := probably_since(states.values())) is not None:
-        found.append(accepted_since(pages, label, since))
-    return pd.concat(found).drop_duplicates("position").sort_values("position", ignore_index=True) if found else None
+COLUMNS = {"part_id": "str", "measured_at": "str", "position": "int64", "model": "str"}
+LISTED_FOR = timedelta(days=7)
+"""How long `monitor` goes on listing the parts of a suspicion that has ended, or whose version has left service."""
+_PROMOTIONS = 20
 
 
-def probably_since(states: Iterable[State]) -> int | None:
-    """The position of the first part to contain, or None if no alarm is raised.
+@dataclass(frozen=True)
+class Listed:
+    model: str
+    suspicion: Suspicion
+    ended: int | None  # the ledger entry; None while the version in question holds it
 
-    A test's sum leaves zero at the first bad sign. The change came before that, by up to as long as the alarm took.
+
+def keep(pages: Pages, label: str, ended: Iterable[Suspicion]) -> None:
+    """Only those that add a part, as every late value replays the steps after it."""
+    for new in ended:
+        if not _is_covered(pages, label, new, states.ended(pages, label)):
+            pages.append(states.SUSPICION, label, asdict(new))
+
+
+def listed(pages: Pages, label: str) -> list[Listed]:
+    """What a version holds, and what has ended lately or since the last monitoring, oldest first.
+
+    A champion also answers for the versions that it followed.
     """
-    alarms = [alarm for state in states for alarm in state.alarms]
-    return min((max(2 * alarm.since - (alarm.raised_at or 0), 0) for alarm in alarms), default=None)
+    left = _predecessors(pages, label)
+    verdicts = (pages.last(outcomes.VERDICT, one) for one in (label, *left))
+    monitored = max((entry.number for entry in verdicts if entry), default=0)
+
+    def is_due(entry: Entry) -> bool:
+        return entry.number > monitored or datetime.now(UTC) - datetime.fromisoformat(entry.time) < LISTED_FOR
+
+    found = []
+    for one in (*reversed(left), label):
+        lately = list(takewhile(is_due, backwards.entries(pages, states.SUSPICION, [one])))
+        found += [Listed(one, Suspicion(**entry.facts), entry.number) for entry in reversed(lately)]
+        if one == label:
+            found += [Listed(one, held, None) for held in states.held(pages, one)]
+        elif (state := pages.last(states.KIND, one)) and is_due(
+            last := max(state, left[one], key=attrgetter("number"))
+        ):
+            found += [Listed(one, held, last.number) for held in states.held(pages, one)]
+    return found
 
 
-def accepted_since(pages: Pages, label: str, position: int, before: int | None = None) -> pd.DataFrame:
-    """Oldest first. `position` counts the parts that this version measured, from 0, and `before` is a ledger entry."""
-    found, entry = [pd.DataFrame(columns=COLUMNS)], pages.last(results.KIND, label, before=before)
-    while entry and entry.facts["first"] + entry.facts["parts"] > position:
+def to_contain(pages: Pages, found: list[Listed]) -> pd.DataFrame:
+    """The parts under any of these suspicions, oldest first."""
+    rows = []
+    for label in dict.fromkeys(one.model for one in found):
+        read, parts = list[Suspicion](), dict[int, tuple[str, str]]()
+        for one in sorted((one.suspicion for one in found if one.model == label), key=lambda one: one.since):
+            if not _is_covered(pages, label, one, read):
+                read.append(one)
+                parts.update(_accepted(pages, label, one))
+        rows += [(*parts[at], at, label) for at in sorted(parts)]
+    return pd.DataFrame(rows, columns=list(COLUMNS)).astype(COLUMNS)
+
+
+def is_to_contain(pages: Pages, result: Entry, position: int) -> bool:
+    """Whether the part with this result is under a suspicion, or ever was. It keeps its position if it comes again."""
+    label, came_again = result.subject, "measured" in result.facts
+    return any(
+        result.number < one.before or (came_again and position < _end(pages, label, one))
+        for one in (*states.held(pages, label), *states.ended(pages, label))
+        if one.since <= position < one.until
+    )
+
+
+def _is_covered(pages: Pages, label: str, new: Suspicion, known: list[Suspicion]) -> bool:
+    return any(
+        (one.until >= new.until and one.before >= new.before) or _end(pages, label, one) >= _end(pages, label, new)
+        for one in known
+        if one.measurand == new.measurand and one.since <= new.since < one.until
+    )
+
+
+def _end(pages: Pages, label: str, suspicion: Suspicion) -> int:
+    """The position after its last part."""
+    return min(suspicion.until, results.measured_after(pages.last(results.KIND, label, suspicion.before)))
+
+
+def _predecessors(pages: Pages, label: str) -> dict[str, Entry]:
+    """Of a champion, newest first: each with the promotion that ended its service."""
+    name, left = label.partition("/")[0], dict[str, Entry]()
+    promotions = list(islice(backwards.entries(pages, "promotion", [name]), _PROMOTIONS))
+    if promotions and f"{name}/{promotions[0].facts['to']}" == label:
+        for entry in promotions:
+            if entry.facts["from"] and (earlier := f"{name}/{entry.facts['from']}") != label:
+                left.setdefault(earlier, entry)
+    return left
+
+
+def _accepted(pages: Pages, label: str, suspicion: Suspicion) -> Iterator[tuple[int, tuple[str, str]]]:
+    """Each part's position among those that this version measured, with its id and time."""
+    for entry in results.newest_first(pages, label, suspicion.before):
+        if results.measured_after(entry) <= suspicion.since:
+            break
+        if (first := entry.facts["first"]) >= suspicion.until:
+            continue
         batch = results.read_batch(pages, entry)
-        table = batch.results.assign(
-            position=entry.facts["first"] + batch.results.index // batch.each, measured_at=entry.time
-        )
         # A result of revision 1 has no decision on the whole part.
-        accepted = table.get("part_decision", table.decision) == "accept"
-        found.append(table[accepted & (table.position >= position)].drop_duplicates("position")[COLUMNS])
-        entry = pages.last(results.KIND, label, before=entry.number)
-    return pd.concat(found[::-1], ignore_index=True).astype({"part_id": "str", "measured_at": "str", "position": int})
+        of_part = "part_decision" if "part_decision" in batch.rows.column_names else "decision"
+        ids, measurands, own, whole = (
+            batch.rows[name].to_numpy(zero_copy_only=False) for name in ("part_id", "measurand", "decision", of_part)
+        )
+        # A part that was inspected only for another measurand is shipped on the virtual value of this one.
+        is_relied_on = (measurands == suspicion.measurand) & (own == "accept") & (whole == "inspect")
+        for row in np.flatnonzero((whole == "accept") | is_relied_on).tolist():
+            if suspicion.since <= (at := first + row // batch.each) < suspicion.until:
+                yield at, (ids[row], entry.time)

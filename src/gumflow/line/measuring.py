@@ -10,7 +10,9 @@ from gumflow.files import qdas_results
 from gumflow.files.writing import check_output, write_table
 from gumflow.gum.conformity import DECISIONS
 from gumflow.gum.rounding import rate
+from gumflow.instrument.contributions import with_contributions
 from gumflow.line.model import Loaded
+from gumflow.line.repeats import Delivery
 
 
 @dataclass(frozen=True)
@@ -26,14 +28,16 @@ class Measuring:
     """How many parts got each decision as a whole."""
     escape_rate: float | None = None
     """The stated share of nonconforming parts among those accepted as a whole."""
+    repeated: int = 0
+    """How many of the parts this version had measured before."""
 
     def sentences(self) -> list[str]:
         lines = [*self.notes, f"Measured {self.parts:,} part{'s' * (self.parts != 1)} with {self.model}."]
         for measurand, counts in self.decisions.items():
             told = ", ".join(f"{count:,} {decision}" for decision, count in counts.items())
-            lines.append(
-                f"  {measurand}: {told if any(counts.values()) else 'no decisions, as the plan gives no limits'}"
-            )
+            if sum(counts.values()) < self.parts:
+                told = f"no limits to judge by; {counts['inspect']:,} inspect"
+            lines.append(f"  {measurand}: {told}")
         if len(self.decisions) > 1 and any(self.part_decisions.values()):
             told = ", ".join(f"{count:,} {decision}" for decision, count in self.part_decisions.items())
             lines.append(f"  Whole parts: {told}. Ship on the column `part_decision`.")
@@ -49,7 +53,13 @@ class Measuring:
 
 
 def measure_files(
-    model: str, files: Sequence[Path], output: Path, traces: Path | None, cdf: Path | None, via: str
+    model: str,
+    files: Sequence[Path],
+    output: Path,
+    traces: Path | None,
+    cdf: Path | None,
+    via: str,
+    explain: bool = False,
 ) -> Measuring:
     taken = {path.resolve() for path in (*files, traces, Path(model)) if path}
     for path in filter(None, (output, cdf)):
@@ -57,22 +67,28 @@ def measure_files(
         if path.resolve() in taken:
             raise InputError(f"Writing {path} would replace another file of this command. Choose another name.")
         taken.add(path.resolve())
+    as_qdas = output.suffix.lower() == qdas_results.SUFFIX
+    if as_qdas and explain:
+        raise InputError(f"A Q-DAS file such as {output.name} has no place for contributions. Explain to CSV or XLSX.")
     loaded = Loaded(model)
     instrument = loaded.instrument
     parts = read_parts(files, instrument.schema, traces)
-    as_qdas = output.suffix.lower() == qdas_results.SUFFIX
     if as_qdas:
         qdas_results.check_ids(parts.ids, output)
-    results, standing = loaded.measure_and_record(parts, via)
-    table = results.frame()
-    if as_qdas:
-        measurands = [channel.measurand for channel in instrument.channels]
-        times = qdas_results.moments(parts.times, len(parts.ids))
-        qdas_results.write_qdas(table, output, instrument.label, measurands, times)
-    else:
-        write_table(table, output)
-    if cdf:
-        write_table(instrument.cdf(parts, standing.states, standing.measured), cdf)
+    origin = repr([(str(path.resolve()), path.stat().st_mtime_ns) for path in files])
+    entered = loaded.measure_and_record(Delivery.of(parts, origin=origin), via)
+    table = entered.frame()
+    try:
+        if as_qdas:
+            measurands = [channel.measurand for channel in instrument.channels]
+            times = qdas_results.moments(parts.times, len(parts.ids))
+            qdas_results.write_qdas(table, output, instrument.label, measurands, times)
+        else:
+            write_table(with_contributions(table, instrument, parts) if explain else table, output)
+        if cdf:
+            write_table(entered.cdf(), cdf)
+    except InputError as error:
+        raise InputError(f"{error} The results are in the ledger, and measuring again counts no part twice.") from None
     each = len(instrument.channels)
     decisions = {
         channel.measurand.column: {name: int((table.decision[at::each] == name).sum()) for name in DECISIONS}
@@ -85,9 +101,13 @@ def measure_files(
     ]
     notes += [
         f"{name} is invalid, so every part is to be inspected. `gumflow monitor` says why."
-        for name, state in standing.states.items()
+        for name, state in entered.standing.states.items()
         if state.invalid
     ]
+    if entered.repeated:
+        notes.append(
+            f"Measured before by {instrument.label}, and not counted again: {entered.repeated:,} of the parts."
+        )
     unfamiliar = int((~table.in_domain.to_numpy().reshape(-1, each)).any(axis=1).sum())
     whole = table.iloc[::each]
     risks = 1 - whole.p_conform_part[whole.part_decision == "accept"]
@@ -105,4 +125,5 @@ def measure_files(
         str(output),
         {name: int((whole.part_decision == name).sum()) for name in DECISIONS},
         float(risks.mean()) if len(risks) else None,
+        entered.repeated,
     )

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -12,32 +11,32 @@ from gumflow.audit import registry, results, runs
 from gumflow.audit.bundle import unpacked
 from gumflow.audit.ledger import Ledger
 from gumflow.audit.recording import settle_dead_runs
-from gumflow.audit.store import explained, open_ledger, open_store
+from gumflow.audit.store import Store, explained, open_ledger, open_store
 from gumflow.dataset.parts import Parts, parts_from_dict, parts_from_frame, parts_from_frames
 from gumflow.errors import CheckFailedError, InputError
-from gumflow.instrument.tables import Results
+from gumflow.instrument.contributions import with_contributions
 from gumflow.line import states
-from gumflow.revision import REVISION
-
-_PARTS_UNDER_LOCK = 100
-"""More are measured before the ledger is locked, so that they do not hold up other writers."""
+from gumflow.line.entering import Entered, enter
+from gumflow.line.repeats import Delivery
 
 
 class Loaded:
     """An instrument with its seal, and the ledger that holds its results and its feedback."""
 
-    def __init__(self, reference: str) -> None:
+    def __init__(self, reference: str, viewed: Store | None = None, kept: registry.Kept | None = None) -> None:
+        """From a `viewed` store it is loaded without settling the runs of killed commands, which would write."""
         self._ledger: Ledger | None = None
         self._known = (0, states.Standing(0, None, {}))  # a length of the ledger, and the standing then
         self.bundle = str(Path(reference).resolve()) if runs.is_bundle(reference) else None
         if self.bundle:
             with unpacked(Path(reference)) as folder:
-                self.instrument, self.seal = registry.load_sealed(folder, reference)
+                self.instrument, self.seal = registry.load_sealed(folder, reference, kept=kept)
         else:
-            store = open_store()
+            store = viewed or open_store()
             with explained():
-                settle_dead_runs(store)
-                self.instrument, self.seal = registry.load_version(store, registry.resolve(store, reference))
+                if not viewed:
+                    settle_dead_runs(store)
+                self.instrument, self.seal = registry.load_version(store, registry.resolve(store, reference), kept)
             self._ledger = store.ledger
         self.run_id: str = self.seal.manifest["run_id"]
 
@@ -74,24 +73,11 @@ class Loaded:
             self._known = (length, known)
         return known
 
-    def measure_and_record(self, parts: Parts, via: str) -> tuple[Results, states.Standing]:
-        """The results, and the standing that they were computed from."""
-        ledger, table, then = self.ledger, None, self._known[1]
-        if len(parts.ids) > _PARTS_UNDER_LOCK:
-            then = self.standing()
-            table = self.instrument.read(parts, then.states, then.measured)
-        with ledger.writing() as pages:
-            seen, known = self._known
-            now = known if pages.head()[0] == seen else states.standing(pages, self.instrument, known)
-            # A result depends on the part's position, which another writer may have taken.
-            if table is None or now.entry != then.entry or now.measured != then.measured:
-                table = self.instrument.read(parts, now.states, now.measured)
-            facts: dict[str, Any] = {"run_id": self.run_id, "via": via, "bundle": self.bundle}
-            facts |= {"first": now.measured, "state": now.entry, "revision": REVISION}
-            results.append_results(pages, self.instrument.label, parts, table.arrow, facts)
-            length = pages.head()[0]
-        self._known = (length, replace(now, measured=now.measured + len(parts.ids)))
-        return table, now
+    def measure_and_record(self, delivery: Delivery, via: str) -> Entered:
+        origin = {"run_id": self.run_id, "via": via, "bundle": self.bundle}
+        entered = enter(self.ledger, self.instrument, delivery, origin, self._known)
+        self._known = (entered.length, entered.standing)
+        return entered
 
 
 class Model:
@@ -113,17 +99,21 @@ class Model:
         *,
         traces: pd.DataFrame | None = None,
         record: bool = False,
+        explain: bool = False,
     ) -> pd.DataFrame:
         """The result table: one row per part and measurand, in the order of the parts.
 
         `parts` is a table of process data, or a dict for one part, or a list of tables to be joined. With `record`,
-        inputs and results go into the ledger before they are returned.
+        inputs and results go into the ledger before they are returned. A part that is there does not count again.
+        With `explain`, further columns say how far each input moved each value from that of the typical part.
         """
         read = self._parts(parts, traces)
         if record:
-            return self._loaded.measure_and_record(read, "Python")[0].frame()
-        now = self._loaded.standing()
-        return self._instrument.measure(read, now.states, now.measured)
+            table = self._loaded.measure_and_record(Delivery.of(read), "Python").frame()
+        else:
+            now = self._loaded.standing()
+            table = self._instrument.measure(read, now.states, now.measured)
+        return with_contributions(table, self._instrument, read) if explain else table
 
     def cdf(
         self, parts: pd.DataFrame | Mapping[str, Any] | Sequence[pd.DataFrame], *, traces: pd.DataFrame | None = None

@@ -1,12 +1,12 @@
 """Find the virtual result that a laboratory value belongs to, where there are times and no part ids."""
 
 import logging
+from typing import Any
 
 import pandas as pd
-import sqlalchemy as sa
 
-from gumflow.audit import results
-from gumflow.audit.ledger import ENTRIES, RESULTS, Pages
+from gumflow.audit import index, payloads, results
+from gumflow.audit.ledger import END, Pages
 from gumflow.dataset.ids import time_ids
 from gumflow.errors import InputError, listing
 from gumflow.instrument.instrument import Instrument
@@ -39,21 +39,26 @@ def at_results(pages: Pages, instrument: Instrument, values: pd.DataFrame) -> pd
     return found
 
 
-def _rows(pages: Pages, name: str, measurand: str, start: str, end: str) -> list[sa.Row[tuple[object, ...]]]:
-    query = sa.select(RESULTS, ENTRIES.c.kind, ENTRIES.c.subject).join(ENTRIES, RESULTS.c.entry == ENTRIES.c.number)
-    query = query.where(RESULTS.c.part_id > start, RESULTS.c.part_id <= end, RESULTS.c.measurand == measurand)
-    return [row for row in pages.connection.execute(query) if row.subject.partition("/")[0] == name]
+def _rows(pages: Pages, name: str, measurand: str, start: str, end: str) -> list[Any]:
+    statement = (
+        "SELECT entry, position, part_id, kind, subject FROM results JOIN ledger ON number = entry "
+        "WHERE part_id > ? AND part_id <= ? AND measurand = ?"
+    )
+    rows = pages.run(statement, start, end, measurand)
+    for archive in index.archives_with(pages, start, end):
+        rows += pages.opened(archive).run(statement, start, end, measurand)
+    return [row for row in rows if row.subject.partition("/")[0] == name]
 
 
-def _taken(pages: Pages, row: sa.Row[tuple[object, ...]]) -> str:
-    table = results.unpack(pages.payload(pages.entry(row.entry)))[0]
+def _taken(pages: Pages, row: Any) -> str:
+    table = payloads.unpack(pages.payload(pages.entry(row.entry)))[0]
     return str(table[TAKEN if TAKEN in table.column_names else "part_id"][row.position].as_py())
 
 
 def _tell_of_unmatched(pages: Pages, instrument: Instrument, values: pd.DataFrame) -> None:
-    query = sa.select(RESULTS.c.part_id, ENTRIES.c.subject).join(ENTRIES, RESULTS.c.entry == ENTRIES.c.number)
-    rows = results.about_parts(pages, query.where(ENTRIES.c.kind == results.KIND), values.part_id.unique().tolist())
-    known = {row.part_id for row in rows if row.subject.partition("/")[0] == instrument.name}
+    wanted, measurand = [(part, END) for part in values.part_id.unique()], instrument.channels[0].measurand.column
+    places = index.nearest(pages, results.KIND, instrument.name, measurand, wanted)
+    known = {part for (part, _), place in zip(wanted, places, strict=True) if place}
     lone = values[TAKEN][~values.part_id.isin(known)].unique()
     minutes = f"{instrument.schema.reach / 60:.3g} min"
     told = (

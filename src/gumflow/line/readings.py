@@ -1,24 +1,25 @@
-"""Physical measurements in the ledger, matched with the virtual ones of the same parts."""
+"""Record physical values and events, and bring the feedback up to date with them."""
 
+import logging
 from collections import defaultdict
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from functools import cache, partial
+from itertools import compress
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
-import sqlalchemy as sa
 
-from gumflow.audit import results, snapshot
-from gumflow.audit.ledger import ENTRIES, RESULTS, Pages
+from gumflow.audit import index, payloads, results, snapshot
+from gumflow.audit.ledger import END, Pages, give_way
 from gumflow.dataset.extension import POSITION, TIME
 from gumflow.dataset.physical_values import read_physical_values
-from gumflow.errors import InputError, listing, suggest
+from gumflow.errors import GumflowError, InputError, listing, suggest
 from gumflow.gum.conformity import DECISIONS
 from gumflow.instrument.inputs import Inputs
 from gumflow.instrument.instrument import Instrument
-from gumflow.line import states
+from gumflow.line import containment, pairs, states
 from gumflow.line.model import Loaded
 from gumflow.line.moments import at_results
 from gumflow.monitoring.feedback import State, fresh_states
@@ -26,21 +27,8 @@ from gumflow.monitoring.readings import ALL, Event, Reading, Step
 from gumflow.plan import load_plan
 from gumflow.plan.data import FileOptions
 
-KIND = "physical"
-_MOST_WAITING = 2000
-
-
-@dataclass(frozen=True)
-class Pair:
-    """A physical value, and where the ledger holds the virtual result that it belongs to."""
-
-    part_id: str
-    measurand: str
-    value: float
-    model: str | None
-    entry: int | None
-    row: int | None
-    recorded: int = 0  # the ledger entry with the value
+KIND = index.PHYSICAL
+_MOST_WAITING, _MOST_VALUES = 2000, 10_000
 
 
 @dataclass(frozen=True)
@@ -79,43 +67,88 @@ def record(loaded: Loaded, values: pd.DataFrame, sampled: bool = False) -> Recor
 
     `sampled` parts were chosen without regard to their results or their quality, and so judge the model.
     """
-    instrument = loaded.instrument
-    named = instrument.schema.part_id is not None
-    with loaded.ledger.writing() as pages:
+    instrument, named = loaded.instrument, loaded.instrument.schema.part_id is not None
+    with loaded.ledger.reading() as pages:
         values = at_results(pages, instrument, values) if instrument.schema.by_time else values
-        ids = values.part_id.unique().tolist()
-        before = pairs(pages, instrument.name, ids, named)
-        known = {(pair.part_id, pair.measurand): pair for pair in before}
-        earlier = np.array(
-            [known[key].value if key in known else np.nan for key in zip(values.part_id, values.measurand, strict=True)]
+        ids, measurand = values.part_id.unique().tolist(), instrument.channels[0].measurand.column
+        places = index.nearest(pages, results.KIND, instrument.name, measurand, [(part, END) for part in ids])
+    if not any(places):
+        raise InputError(
+            f"None of these parts was measured by {instrument.name}: {listing(ids, 4)}. "
+            "Run `gumflow measure` on them first, and check that the ids are written alike."
         )
-        new = _with_decisions(instrument, values[earlier != values.value.to_numpy()])
-        if len(new):
-            table = results.arrow(new)
-            results.index_rows(
-                pages,
-                pages.append(KIND, instrument.name, {"values": len(new), "sampled": sampled}, results.pack(table)),
-                table,
-            )
-        after = pairs(pages, instrument.name, ids, named)
-        matched = {pair.part_id for pair in after if pair.model}
-        if not matched:
-            raise InputError(
-                f"None of these parts was measured by {instrument.name}: {listing(ids, 4)}. "
-                "Run `gumflow measure` on them first, and check that the ids are written alike."
-            )
-        latest, measured = refresh(pages, instrument), states.standing(pages, instrument).measured
-    added = len(after) - len(before)
+    values, entered = _with_decisions(instrument, values), []
+    for start in range(0, len(values), _MOST_VALUES):
+        if start:
+            give_way()
+        entered.append(_enter(loaded, values[start : start + _MOST_VALUES], sampled))
+    new, corrected = pd.concat(table for table, _ in entered), sum(count for _, count in entered)
+    latest, measured = refresh(loaded), loaded.standing().measured
+    _refresh_others(loaded, values, dict(zip(ids, places, strict=True)))
     return Recorded(
         instrument.label,
-        added,
+        len(new) - corrected,
         len(values) - len(new),
-        len(new) - added,
+        corrected,
         named,
-        [part for part in ids if part not in matched],
+        [part for part, place in zip(ids, places, strict=True) if place is None],
         {name: int((new.decision == name).sum()) for name in DECISIONS},
         {name: state.summary(measured) for name, state in latest.items()},
     )
+
+
+def _enter(loaded: Loaded, values: pd.DataFrame, sampled: bool) -> tuple[pd.DataFrame, int]:
+    """Append the values that the ledger lacks. Returns them, and how many of them correct an earlier one."""
+    name, keys = loaded.instrument.name, list(zip(values.part_id, values.measurand, strict=True))
+    while True:
+        with loaded.ledger.reading() as pages:
+            seen, known = pages.last(KIND, name), pairs.last_values(pages, name, keys)
+            if loaded.instrument.schema.part_id is None:
+                known = _of_this_file(pages, name, known, dict(zip(keys, values.value, strict=True)))
+        is_new = [key not in known or known[key].value != y for key, y in zip(keys, values.value, strict=True)]
+        if (new := values[is_new]).empty:
+            return new, 0
+        payload = payloads.pack(payloads.arrow(new))
+        with loaded.ledger.writing() as pages:
+            if pages.last(KIND, name) == seen:
+                index.append(pages, KIND, name, {"values": len(new), "sampled": sampled}, payload)
+                return new, sum(key in known for key in compress(keys, is_new))
+
+
+def _refresh_others(loaded: Loaded, values: pd.DataFrame, places: dict[str, index.Place | None]) -> None:
+    """A value judges the version that measured its part, which may have left service since."""
+    name, due = loaded.instrument.name, dict[str, str]()
+    with loaded.ledger.reading() as pages:
+        entry, progress = cache(pages.entry), cache(partial(states.progress, pages))
+        results_of = {part: entry(place.entry) for part, place in places.items() if place}
+        others = {part: one for part, one in results_of.items() if one.subject != loaded.instrument.label}
+        keys = [key for key in zip(values.part_id, values.measurand, strict=True) if key[0] in others]
+        for (part, _), value in pairs.last_values(pages, name, keys).items():
+            result = others[part]
+            if (seen := progress(result.subject)) is None or seen[0] < value.recorded:
+                due[result.subject] = result.facts["bundle"] or result.subject
+    for label, reference in due.items():
+        try:
+            refresh(Loaded(reference))
+        except GumflowError as error:
+            logging.getLogger("gumflow").warning(
+                "The values are recorded, but %s, which measured some of the parts, is not judged by them: %s",
+                label,
+                error,
+            )
+
+
+def _of_this_file(
+    pages: Pages, name: str, known: dict[pairs.Key, pairs.Pair], given: dict[pairs.Key, float]
+) -> dict[pairs.Key, pairs.Pair]:
+    """Where ids are row numbers, the known values that the given ones repeat or correct.
+
+    A row of a later file is another part. If most values of such rows are others too, the rest are equal by chance.
+    """
+    own = {(pair.part_id, pair.measurand) for pair in pairs.of_last_parts(pages, name, list(known.values()))}
+    equal = {key for key in known.keys() - own if known[key].value == given[key]}
+    is_repeat = 2 * len(equal) >= len(known) - len(own)
+    return {key: known[key] for key in (own | equal if is_repeat else own)}
 
 
 def declare_event(loaded: Loaded, what: str, about: str | None = None) -> int:
@@ -135,107 +168,96 @@ def declare_event(loaded: Loaded, what: str, about: str | None = None) -> int:
     with loaded.ledger.writing() as pages:
         position = states.standing(pages, loaded.instrument).measured
         pages.append(states.EVENT, loaded.instrument.label, {"what": what, "position": position, "about": about})
-        refresh(pages, loaded.instrument)
+    refresh(loaded)
     return position
 
 
-def refresh(pages: Pages, instrument: Instrument) -> dict[str, State]:
-    """Take in the physical values and events that the version's states have not seen."""
+def refresh(loaded: Loaded) -> dict[str, State]:
+    """Take in the physical values and events that the version's states have not seen.
+
+    The line does not wait for that work. If another command has moved the states meanwhile, it goes on from there.
+    """
+    instrument = loaded.instrument
+    while True:
+        with loaded.ledger.reading() as pages:
+            seen = pages.last(states.KIND, instrument.label)
+            if (advance := _next_states(pages, instrument)) is None:
+                return states.latest(pages, instrument)
+        with loaded.ledger.writing() as pages:
+            if is_kept := pages.last(states.KIND, instrument.label) == seen:
+                containment.keep(pages, instrument.label, advance.ended)
+                pages.append(states.KIND, instrument.label, advance.facts, advance.payload)
+        if is_kept:
+            with loaded.ledger.reading() as pages:
+                return states.latest(pages, instrument)
+
+
+def _next_states(pages: Pages, instrument: Instrument) -> states.Advance | None:
+    """The entry that is due, if one is."""
+    name, label, head = instrument.name, instrument.label, pages.head()[0]
     fresh, new = fresh_states(instrument), defaultdict[str, list[Step]](list)
-    through, waiting = states.progress(pages, instrument.label) or (_before_service(pages, instrument.label), [])
-    entries = {entry.number: entry for entry in pages.entries(KIND, instrument.name, after=through)}
-    ids = [
-        part for entry in entries.values() for part in results.unpack(pages.payload(entry))[0]["part_id"].to_pylist()
-    ]
-    found = pairs(pages, instrument.name, list(dict.fromkeys([*waiting, *ids])), instrument.schema.part_id is not None)
-    own = [pair for pair in found if pair.model == instrument.label and max(pair.recorded, pair.entry or 0) > through]
-    for pair, batch, part in with_batches(pages, own):
-        state, one = fresh[pair.measurand], batch.parts[part : part + 1]
-        inputs, position = Inputs.of(one.inputs, instrument.schema, one.times), batch.entry.facts["first"] + part
-        sampled = (entries.get(pair.recorded) or pages.entry(pair.recorded)).facts.get("sampled", False)
-        result = batch.results.iloc[pair.row]
-        new[pair.measurand].append(
-            Reading.of(state.channel, state.drift, result, inputs, position, pair.value, sampled)
-        )
-    for entry in pages.entries(states.EVENT, instrument.label, after=through):
-        for name, state in fresh.items():
+    progress = states.progress(pages, label)
+    start = progress[0] if progress else pairs.before_service(pages, label)
+    through, waiting = progress or states.handed_over(pages, instrument, start)
+    earlier = pairs.last_values(pages, name, [(part, own) for part in waiting for own in fresh], through + 1)
+    recorded = pairs.values_between(pages, name, through, head)
+    found = pairs.paired(pages, name, [*earlier.values(), *recorded], head)
+    own = [pair for pair in found if pair.model == label and max(pair.recorded, pair.entry) > through]
+    for batch, some in pairs.by_batch(pages, own):
+        inputs = Inputs.of(batch.parts.inputs, instrument.schema, batch.parts.times)
+        for pair, result in zip(some, batch.results.take([pair.row for pair in some]).itertuples(), strict=True):
+            state, part = fresh[pair.measurand], pair.row // batch.each
+            one, position = inputs[part : part + 1], batch.entry.facts["first"] + part
+            new[pair.measurand].append(
+                Reading.of(state.channel, state.drift, result, one, position, pair.value, pair.sampled)
+            )
+    for entry in pages.entries(states.EVENT, label, after=through):
+        for measurand, state in fresh.items() if entry.number <= head else ():
             groups = {None: ALL} | {group.selector: at for at, group in enumerate(state.drift.groups)}
-            new[name] += [
+            new[measurand] += [
                 Event(entry.facts["position"], groups[about]) for about in [entry.facts.get("about")] if about in groups
             ]
-    if new or entries:
-        unmatched = list(dict.fromkeys(pair.part_id for pair in found if pair.model is None))
-        states.advance(pages, instrument, new, unmatched[-_MOST_WAITING:])
-    return states.latest(pages, instrument)
+    if not (new or any(value.recorded > start for value in recorded)):
+        return None
+    unmatched = list(dict.fromkeys(pair.part_id for pair in found if pair.model is None))
+    if dropped := unmatched[:-_MOST_WAITING]:
+        logging.getLogger("gumflow").warning(
+            "The feedback waits for the results of at most %s parts, and so will leave out the values of %s.",
+            f"{_MOST_WAITING:,}",
+            listing(dropped, 4),
+        )
+    return states.advanced(pages, instrument, new, unmatched[-_MOST_WAITING:], head)
 
 
-def _before_service(pages: Pages, label: str) -> int:
-    """The ledger entry before a version's first result or event. Earlier values belong to other versions."""
-    firsts = (next(pages.entries(kind, label), None) for kind in (results.KIND, states.EVENT))
-    return min((entry.number - 1 for entry in firsts if entry), default=pages.head()[0])
-
-
-def pairs(pages: Pages, name: str, part_ids: list[str] | None = None, named: bool = True) -> list[Pair]:
-    """The latest physical value of each part and measurand, of some parts or of all.
-
-    Its virtual result is the last one before it, as an id may come again. Only a value that came first
-    takes the next one after it. Unless parts are `named`, an id is a row number, and each file has its own.
-    """
-    rows = sa.select(RESULTS, ENTRIES.c.kind, ENTRIES.c.subject).join(ENTRIES, RESULTS.c.entry == ENTRIES.c.number)
-    if part_ids is None:
-        physical = rows.where(ENTRIES.c.kind == KIND, ENTRIES.c.subject == name)
-        part_ids = list({row.part_id for row in pages.connection.execute(physical)})
-    found = results.about_parts(pages, rows, part_ids)
-    virtual: dict[tuple[str, str], tuple[str | None, int | None, int | None]] = {}
-    paired: dict[tuple[str, str], Pair] = {}
-    of_earlier_files = []
-    for row in sorted(found, key=lambda row: (row.entry, row.position)):
-        key = (row.part_id, row.measurand)
-        if row.subject.partition("/")[0] != name:
-            continue
-        if row.kind == KIND:
-            pair = Pair(row.part_id, row.measurand, row.value, *virtual.get(key, (None, None, None)), row.entry)
-            if not named and paired.get(key, pair).entry != pair.entry:
-                of_earlier_files.append(paired[key])
-            paired[key] = pair
-            continue
-        virtual[key] = (row.subject, row.entry, row.position)
-        if key in paired and paired[key].model is None:
-            paired[key] = Pair(row.part_id, row.measurand, paired[key].value, *virtual[key], paired[key].recorded)
-    return [*of_earlier_files, *paired.values()]
-
-
-def with_batches(pages: Pages, matched: list[Pair]) -> Iterator[tuple[Pair, results.Batch, int]]:
-    """Each pair with its batch and its part's position there, in the order of measuring."""
-    batch = None
-    for pair in sorted(matched, key=lambda pair: (pair.entry, pair.row)):
-        assert pair.entry is not None
-        assert pair.row is not None
-        if batch is None or batch.entry.number != pair.entry:
-            batch = results.read_batch(pages, pages.entry(pair.entry))
-        yield pair, batch, pair.row // batch.each
-
-
-def recorded_parts(pages: Pages, name: str, named: bool) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """For retraining: the physical values, and those parts' inputs, times and positions by id.
+def recorded_parts(pages: Pages, name: str, named: bool, after: int = 0) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """For retraining: the values recorded `after` an entry, and those parts' inputs, times and positions by id.
 
     The values have part_id, measurand and value, and the `model`, `served` value and `u` of their virtual result.
     """
-    found = pairs(pages, name, named=named)
-    if not named:
-        found = [replace(pair, part_id=f"{pair.part_id} in ledger entry {pair.entry}") for pair in found]
-    inputs, served, position, last = {}, {}, -1, ("", -1)
-    for pair, batch, part in with_batches(pages, [pair for pair in found if pair.model]):
-        # Each version counts its own parts.
-        own = (batch.entry.subject, batch.entry.facts["first"] + part)
-        position, last = position + own[1] - (last[1] if own[0] == last[0] else -1), own
-        served[pair] = tuple(batch.results[key].iloc[pair.row] for key in ("value", "u"))
-        if part not in batch.parts.problems:
-            time = np.nan if batch.parts.times is None else batch.parts.times[part]
-            inputs[pair.part_id] = batch.parts.inputs.iloc[part].to_dict() | {TIME: time, POSITION: float(position)}
-    rows = [(p.part_id, p.measurand, p.value, p.model, *served.get(p, (np.nan, np.nan))) for p in found]
-    values = pd.DataFrame(rows, columns=["part_id", "measurand", "value", "model", "served", "u"])
-    return values, pd.DataFrame.from_dict(inputs, orient="index")
+    head = pages.head()[0]
+    found = pairs.paired(pages, name, pairs.values_between(pages, name, after, head), head)
+    if named:
+        found = list({(pair.part_id, pair.measurand): pair for pair in found}.values())
+    rows, inputs, position, last = {}, {}, -1, ("", -1)
+    first_entries: dict[tuple[str, int], int] = {}  # a part that came again keeps the name that it had
+    for batch, some in pairs.by_batch(pages, [pair for pair in found if pair.model]):
+        parts = [pair.row // batch.each for pair in some]
+        served = batch.rows.select(["value", "u"]).take([pair.row for pair in some]).to_pylist()
+        for pair, part, result, cells in zip(some, parts, served, batch.inputs.take(parts).to_pylist(), strict=True):
+            # Each version counts its own parts.
+            own = (batch.entry.subject, batch.entry.facts["first"] + part)
+            position, last = position + own[1] - (last[1] if own[0] == last[0] else -1), own
+            entry = first_entries.setdefault(own, batch.entry.number)
+            part_id = pair.part_id if named else f"{pair.part_id} in ledger entry {entry}"
+            rows[part_id, pair.measurand] = (pair.value, pair.model, result["value"], result["u"])
+            if str(part) not in batch.entry.facts["problems"]:
+                inputs[part_id] = cells | {TIME: cells.get(TIME, np.nan), POSITION: float(position)}
+    for pair in (pair for pair in found if not pair.model):
+        rows[pair.part_id, pair.measurand] = (pair.value, None, np.nan, np.nan)
+    columns = ["part_id", "measurand", "value", "model", "served", "u"]
+    oldest_first = dict(sorted(inputs.items(), key=lambda item: item[1][POSITION]))
+    values = pd.DataFrame([(*key, *cells) for key, cells in rows.items()], columns=columns)
+    return values, pd.DataFrame.from_dict(oldest_first, orient="index")
 
 
 def _with_decisions(instrument: Instrument, values: pd.DataFrame) -> pd.DataFrame:

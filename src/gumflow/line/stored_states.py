@@ -120,6 +120,18 @@ def first_states(fresh: Mapping[str, State], facts: dict[str, Any], table: pa.Ta
     return states
 
 
+def outline(facts: dict[str, Any], revision: int) -> dict[str, tuple[bool, Promise]]:
+    """By measurand, whether an alarm is raised and what the audits have shown. This needs no model."""
+    if revision == 1:
+        return {name: (own["tests"]["invalid"], Promise()) for name, own in facts.items()}
+    found = {}
+    for name, own in facts["measurands"].items():
+        promise, tests = own["after"]["promise"], own["after"]["tests"].values()
+        alarms = [Alarm(**one) for one in (promise["alarm"], *(test["missing"] for test in tests))]
+        found[name] = (any(alarm.is_raised for alarm in alarms), Promise(**promise | {"alarm": alarms[0]}))
+    return found
+
+
 def _reading(row: dict[str, Any]) -> Reading:
     return Reading(**{name: row[name] for name in _READING})
 

@@ -1,5 +1,6 @@
 """From a part to its results, their model, run and data, with each result recomputed."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache
 from typing import Any
@@ -8,20 +9,25 @@ import numpy as np
 import pandas as pd
 
 from gumflow import locations
-from gumflow.audit import results
-from gumflow.audit.ledger import RESULTS, Entry, Pages
+from gumflow.audit import chain, index, payloads, results
+from gumflow.audit.ledger import Entry, Ledger, Pages
 from gumflow.audit.store import open_ledger
-from gumflow.audit.verification import entry_problems
+from gumflow.dataset.extension import TIME
 from gumflow.dataset.parts import Parts
 from gumflow.errors import CheckFailedError, GumflowError, InputError
 from gumflow.gum.rounding import statement
 from gumflow.instrument.channel import NUMBERS
+from gumflow.instrument.contributions import account_of
+from gumflow.instrument.inputs import Inputs
+from gumflow.instrument.instrument import Instrument
 from gumflow.instrument.whole_part import least_p_conform_part
 from gumflow.line import states
+from gumflow.line.containment import is_to_contain
 from gumflow.line.model import Loaded
 
 _AGREEMENT = 1e-6
 """Relative to u. Another machine's arithmetic differs in the last digits."""
+_MOST_MOVES = 8
 _WITHOUT_UNIT = ("scale", "k", "p_conform", "p_conform_part")
 
 
@@ -35,6 +41,12 @@ class History:
     intact: bool
     final_part_decisions: dict[str, str]
     """By model name, on the part as a whole."""
+    decided_physically: dict[str, list[str]]
+    """By model name, the measurands whose final decision is a physical one."""
+    reused: list[str]
+    """The models to which the id came again with other inputs or another time, and so as another part."""
+    in_doubt: list[str]
+    """The models that accepted the part on a virtual value, and have it among their parts to contain."""
 
     def lines(self) -> list[str]:
         lines = [f"Part {self.part_id}"]
@@ -46,6 +58,8 @@ class History:
                     f"  {row['measurand']}: ({statement(row['value'], row['expanded_u'])}) {row['unit']}, "
                     f"k = {row['k']:.2f}{_ends(row)}" + (f": {told}" if told else "")
                 )
+                if account := found["contributions"].get(row["measurand"]):
+                    lines += _aligned(moves(account, row))
             if len(found["results"]) > 1 and found["results"][0].get("part_decision"):
                 whole = found["results"][0]
                 chance = (
@@ -68,6 +82,8 @@ class History:
                 f"  {found['measurand']}: {found['value']:.10g}"
                 + (f": {found['decision']}" if found["decision"] else ""),
             ]
+        if self.reused:
+            lines += ["", "This id came again with other process data, which counts as another part. The last decides."]
         final = [
             f"{name} {measurand}: {decision}"
             for name, own in self.final_decisions.items()
@@ -77,57 +93,85 @@ class History:
         final += [
             f"{name} as a whole: {decision}"
             for name, decision in self.final_part_decisions.items()
-            if decision and len(self.final_decisions[name]) > 1
+            if decision and list(self.final_decisions[name].values()) != [decision]
         ]
-        return [*lines, "", f"Final decision: {'; '.join(final)}"] if final else lines
+        lines += ["", f"Final decision: {'; '.join(final)}"] if final else []
+        return lines + [
+            f"IN DOUBT: physical values of other parts later showed that {name} probably was wrong when it accepted "
+            "this one. Contain the part, and measure it physically."
+            for name in self.in_doubt
+        ]
 
 
-def trace_part(part_id: str) -> History:
+def existing_ledger() -> Ledger:
     if not (locations.ledger_server() or (locations.store_folder() / "ledger.db").exists()):
         raise InputError(f"There is no ledger in {locations.store_folder()}. Set GUMFLOW_STORE to the store's folder.")
-    load = cache(Loaded)
+    return open_ledger()
+
+
+def trace_part(part_id: str, only: list[int] | None = None, ledger: Ledger | None = None, load: Any = None) -> History:
+    """`only` chooses among the part's entries, oldest first. A server gives its own ledger and way to load."""
+    load = load or cache(Loaded)
     virtual: list[dict[str, Any]] = []
     physical: list[dict[str, Any]] = []
-    with open_ledger().reading() as pages:
-        numbers = sorted({row.entry for row in results.about_parts(pages, RESULTS.select(), [part_id])})
+    made: list[dict[str, Any]] = []  # of each virtual result, the inputs and the time
+    suspected: dict[str, int] = {}  # by model name, the last entry with a result of a part to contain
+    with (ledger or existing_ledger()).reading() as pages:
+        numbers = only or index.entries_of(pages, part_id)
         if not numbers:
             raise InputError(f"The ledger holds no measurement of part {part_id!r}.")
-        for entry in map(pages.entry, numbers):
-            if problems := list(entry_problems(pages, entry)):
+        for number in numbers:
+            if problems := chain.entry_problems(pages, number):
                 raise CheckFailedError(f"The part cannot be traced: {problems[0]}.")
+            entry = pages.entry(number)
             origin = {"model": entry.subject, "time": entry.time, "user": entry.actor, "entry": entry.number}
             if entry.kind == results.KIND:
                 batch = results.read_batch(pages, entry)
-                virtual += [
-                    origin | _virtual(pages, batch, int(row), load)
-                    for row in np.flatnonzero(batch.parts.ids == part_id)
-                ]
+                for row in np.flatnonzero(batch.parts.ids == part_id).tolist():
+                    virtual.append(origin | _virtual(pages, batch, row, load))
+                    time = np.nan if batch.parts.times is None else float(batch.parts.times[row])
+                    made.append(virtual[-1]["inputs"] | ({} if np.isnan(time) else {TIME: round(time, 4)}))
+                    if is_to_contain(pages, entry, entry.facts["first"] + row):
+                        suspected[entry.subject.partition("/")[0]] = entry.number
             else:
                 physical += [
                     origin | row
-                    for row in results.unpack(pages.payload(entry))[0].to_pylist()
+                    for row in payloads.unpack(pages.payload(entry))[0].to_pylist()
                     if row["part_id"] == part_id
                 ]
-    final, inspected = _final_decisions(virtual, physical)
+    final, inspected, since = _final_decisions(virtual, made, physical)
     latest = {found["model"].partition("/")[0]: found for found in virtual}
     whole = {name: _whole_part(own, inspected.get(name, set()), latest.get(name)) for name, own in final.items()}
-    return History(part_id, virtual, physical, final, not any(found["problem"] for found in virtual), whole)
+    for name in [name for name in whole if whole[name] == "accept" and name not in latest]:
+        with suppress(GumflowError):  # without a champion, nothing says what else has limits
+            measurands = [channel.measurand for channel in load(name).instrument.channels]
+            if any(one.has_limits and one.column not in final[name] for one in measurands):
+                whole[name] = "inspect"
+    intact, by_gauge = not any(found["problem"] for found in virtual), {k: sorted(v) for k, v in inspected.items()}
+    in_doubt = [
+        name
+        for name, entry in sorted(suspected.items())
+        if whole[name] == "accept"
+        and entry >= since.get(name, 0)
+        and any(decision and one not in inspected.get(name, ()) for one, decision in final[name].items())
+    ]
+    return History(part_id, virtual, physical, final, intact, whole, by_gauge, sorted(since), in_doubt)
 
 
 def _final_decisions(
-    virtual: list[dict[str, Any]], physical: list[dict[str, Any]]
-) -> tuple[dict[str, dict[str, str]], dict[str, set[str]]]:
-    """Of the last part with this id, and which of them are physical ones.
+    virtual: list[dict[str, Any]], made: list[dict[str, Any]], physical: list[dict[str, Any]]
+) -> tuple[dict[str, dict[str, str]], dict[str, set[str]], dict[str, int]]:
+    """Of the last part with this id; which of them are physical ones; and its first entry, if another came before.
 
-    Where a counter starts again, other inputs show that it is another part.
+    Where a counter starts again, other inputs or another time show that it is another part.
     """
     inspected: dict[str, set[str]] = {}
     final: dict[str, dict[str, str]] = {}
     inputs: dict[str, dict[str, Any]] = {}
     since: dict[str, int] = {}
-    for found in virtual:
+    for found, cells in zip(virtual, made, strict=True):
         name = found["model"].partition("/")[0]
-        earlier, inputs[name] = inputs.get(name, {}), found["inputs"]
+        earlier, inputs[name] = inputs.get(name, {}), cells
         if any(str(value) != str(earlier.get(column, value)) for column, value in inputs[name].items()):
             since[name] = found["entry"]
         final.setdefault(name, {}).update({row["measurand"]: row["decision"] for row in found["results"]})
@@ -135,7 +179,7 @@ def _final_decisions(
         if row["entry"] > since.get(row["model"], 0):
             final.setdefault(row["model"], {})[row["measurand"]] = row["decision"]
             inspected.setdefault(row["model"], set()).add(row["measurand"])
-    return final, inspected
+    return final, inspected, since
 
 
 def _whole_part(final: dict[str, str], inspected: set[str], virtual: dict[str, Any] | None) -> str:
@@ -157,11 +201,14 @@ def _virtual(pages: Pages, batch: results.Batch, row: int, load: Any) -> dict[st
     facts, stored = batch.entry.facts, batch.results.iloc[row * batch.each : (row + 1) * batch.each]
     part = batch.parts[row : row + 1]
     tags: dict[str, str] = {}
+    contributions: dict[str, dict[str, Any]] = {}
     least = 1.0
     try:
         loaded: Loaded = load(facts["bundle"] or batch.entry.subject)
         least = least_p_conform_part(loaded.instrument.channels[0])
         tags, problem = loaded.seal.tags, _recompute(pages, loaded, batch.entry, part, row, stored)
+        if not problem:
+            contributions = _contributions(loaded.instrument, part, stored)
     except GumflowError as error:
         problem = f"NOT POSSIBLE. {error}"
     return {
@@ -175,6 +222,16 @@ def _virtual(pages: Pages, batch: results.Batch, row: int, load: Any) -> dict[st
         "results": stored.to_dict("records"),
         "least_p_conform_part": least,
         "problem": problem,
+        "contributions": contributions,
+    }
+
+
+def _contributions(instrument: Instrument, part: Parts, stored: pd.DataFrame) -> dict[str, dict[str, Any]]:
+    """By measurand."""
+    inputs = Inputs.of(part.inputs, instrument.schema)
+    return {
+        channel.measurand.column: account_of(channel, inputs, float(bias))
+        for channel, bias in zip(instrument.channels, stored.bias_correction, strict=True)
     }
 
 
@@ -194,6 +251,35 @@ def _recompute(pages: Pages, loaded: Loaded, entry: Entry, part: Parts, row: int
     words = [name for name in ("decision", "in_domain", "part_decision") if name in stored]
     differing += [name for name in words if again[name].tolist() != stored[name].tolist()]
     return f"DIFFERENT in {', '.join(differing)}" if differing else None
+
+
+def moves(account: dict[str, Any], row: dict[str, Any]) -> list[tuple[str, str]]:
+    """From the typical part's value to this one: each step in the digits of the result, and its cause."""
+
+    def cell(value: float | str) -> str:
+        return "missing" if value != value or value == "" else f"{value:.10g}" if isinstance(value, float) else value
+
+    def digits(number: float) -> str:
+        return statement(number, row["expanded_u"]).partition(" ")[0]
+
+    main = [one for one in account["inputs"][:_MOST_MOVES] if float(digits(one["contribution"]))]
+    rest = account["inputs"][len(main) :]
+    terms = [
+        (one["contribution"], f"{one['name']} = {cell(one['value'])} (typical: {cell(one['typical'])})") for one in main
+    ]
+    others = (
+        (sum(one["contribution"] for one in rest), "the other inputs"),
+        (account["bias_correction"], "the correction from physical values"),
+        (account["bound_correction"], "held at the physical bound"),
+    )
+    terms += [term for term in others if float(digits(term[0]))]
+    lines = [(digits(account["typical_value"]), "the typical part")]
+    return lines + [("+" * (size > 0) + digits(size), words) for size, words in terms]
+
+
+def _aligned(lines: list[tuple[str, str]]) -> list[str]:
+    width = max(len(number) for number, _ in lines)
+    return [f"    {number:>{width}}  {words}" for number, words in lines]
 
 
 def _ends(row: dict[str, Any]) -> str:

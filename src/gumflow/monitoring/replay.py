@@ -8,7 +8,7 @@ import pandas as pd
 
 from gumflow.arrays import Floats, Mask
 from gumflow.dataset.parts import Parts
-from gumflow.gum.conformity import DECISIONS
+from gumflow.gum.conformity import DECISIONS, interval_score
 from gumflow.instrument.channel import Channel
 from gumflow.instrument.inputs import Inputs
 from gumflow.instrument.instrument import Instrument
@@ -108,7 +108,7 @@ def assess(channel: Channel, table: pd.DataFrame, last_trained: float) -> dict[s
     y, value, low, high = (
         table[name].to_numpy()[known] for name in ("actual", "value", "interval_low", "interval_high")
     )
-    held, miss = (low <= y) & (y <= high), np.maximum(low - y, 0) + np.maximum(y - high, 0)
+    held = (low <= y) & (y <= high)
     evenly = np.diff(np.arange(len(table) + 1) * inspected.sum() // len(table)) > 0
     last = table.actual.where(evenly).shift().ffill().fillna(last_trained).to_numpy()[known]
     found: dict[str, Any] = {
@@ -120,7 +120,7 @@ def assess(channel: Channel, table: pd.DataFrame, last_trained: float) -> dict[s
         "coverage": float(held.mean()),
         "coverage_over_time": [float(period.mean()) for period in np.array_split(held, min(_PERIODS, len(held)))],
         "rmse": float(np.sqrt(np.mean((y - value) ** 2))),
-        "interval_score": float(np.mean(high - low + 2 / (1 - channel.coverage) * miss)),
+        "interval_score": interval_score(y, low, high, channel.coverage),
         "rmse_of_last_value": float(np.sqrt(np.mean((y - last) ** 2))),
     }
     lower, upper = channel.measurand.limits

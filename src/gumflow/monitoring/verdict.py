@@ -53,6 +53,8 @@ def on_readings(state: State, measured: int) -> list[Finding]:
 
 
 def _held(tests: Tests) -> str:
+    if not tests.audited:
+        return "no part has been audited since the last event"
     return f"the corrected intervals held {tests.audited - tests.misses:,} of {tests.audited:,} audited parts"
 
 

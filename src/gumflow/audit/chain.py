@@ -1,0 +1,158 @@
+"""Check the ledger's entries, their order and their rows, wherever they are kept. Others may write meanwhile."""
+
+import hashlib
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from gumflow.audit import index
+from gumflow.audit.entries import GENESIS, HEADER, Entry
+from gumflow.audit.ledger import END, Pages, archive_path, as_bytes
+from gumflow.errors import listing
+
+_PAGE_ENTRIES, _PAGE_BYTES = 1000, 2_000_000
+
+
+@dataclass(frozen=True)
+class Kept:
+    """An entry as it was found."""
+
+    entry: Entry
+    payload: bytes
+    rows: list[tuple[Any, ...]]
+
+    def problems(self, partly: bool = False) -> list[str]:
+        """`partly` allows rows to be missing, as they are while the entry is moved to an archive."""
+        if not self.entry.is_intact(self.payload):
+            return [f"{self.entry.title} was changed"]
+        expected = index.rows_of(self.entry, self.payload)
+        wrong = set(self.rows) - set(expected) if partly else set(self.rows) ^ set(expected)
+        if parts := sorted({str(row[2]) for row in wrong}):
+            return [f"{self.entry.title}: the rows of parts {listing(parts)} were changed, added or removed"]
+        return [f"{self.entry.title}: rows were repeated"] * (len(self.rows) > len(expected))
+
+
+@dataclass
+class Walk:
+    """Along the chain from an entry that is taken as right."""
+
+    pages: Pages
+    number: int = 0
+    head: str = GENESIS
+
+    def __post_init__(self) -> None:
+        self.problems: list[str] = []
+        self._usable: dict[int, bool] = {}
+
+    def until(self, last: int) -> Iterator[Kept]:
+        """Each intact entry. All else goes into `problems`."""
+        after = self.number
+        while after < last:
+            through = self._page_end(after, last)
+            for kept, problems in self._page(after, through):
+                entry = kept.entry
+                if entry.number != self.number + 1:
+                    self.problems.append(f"ledger entries {self.number + 1} to {entry.number - 1} were removed")
+                elif entry.previous != self.head:
+                    self.problems.append(
+                        f"{entry.title} does not follow from entry {self.number}: one of them was rewritten"
+                    )
+                self.number, self.head = entry.number, entry.hash
+                self.problems += problems
+                if not problems:
+                    yield kept
+            after = through
+
+    def _page_end(self, after: int, last: int) -> int:
+        statement = "SELECT number, length(payload) FROM ledger WHERE number > ? ORDER BY number LIMIT ?"
+        sizes = self.pages.run(statement, after, _PAGE_ENTRIES)
+        for archive in self._archives(after, after + _PAGE_ENTRIES):
+            sizes += self.pages.opened(archive).run(statement, after, _PAGE_ENTRIES)
+        following = [one.facts["first"] for one in self.pages.archives(after) if one.facts["first"] > after + 1]
+        through, total = last, 0
+        for through, size in sorted(map(tuple, sizes))[:_PAGE_ENTRIES]:  # noqa: B007
+            if (total := total + (size or 0)) > _PAGE_BYTES:
+                break
+        return min([through, last, *following])
+
+    def _page(self, after: int, through: int) -> Iterator[tuple[Kept, list[str]]]:
+        own, strays = read_page(self.pages, after, through)
+        archived: dict[int, Kept] = {}
+        for archive in self._archives(after, through + 1):
+            archived |= read_page(self.pages.opened(archive), after, through)[0]
+        if parts := [row[2] for row in strays if row[0] not in archived or row not in archived[row[0]].rows]:
+            self.problems.append(_added(parts))
+        for number in sorted(own | archived):
+            kept, left = archived.get(number) or own[number], own.get(number)
+            problems = kept.problems()
+            if left and left is not kept:
+                problems += (
+                    left.problems(partly=True) if left.entry == kept.entry else [f"{left.entry.title} was added"]
+                )
+            yield kept, problems
+
+    def _archives(self, after: int, before: int) -> Iterator[Entry]:
+        for archive in self.pages.archives(after, before):
+            if archive.number not in self._usable:
+                self.pages.opened(archive)  # one that is out of reach cannot be judged
+                self._usable[archive.number] = file_hash(archive_path(archive)) == archive.facts["sha256"]
+                self.problems += [f"the archive {archive.facts['file']} was changed"] * (
+                    not self._usable[archive.number]
+                )
+            if self._usable[archive.number]:
+                yield archive
+
+
+def read_page(pages: Pages, after: int, through: int) -> tuple[dict[int, Kept], list[tuple[Any, ...]]]:
+    """The entries of one database in a range, by number, and its rows there that belong to none."""
+    statement = f"SELECT {', '.join(HEADER)}, payload FROM ledger WHERE number > ? AND number <= ?"
+    entries, rows = pages.run(statement, after, through), defaultdict(list)
+    for row in pages.run("SELECT * FROM results WHERE entry > ? AND entry <= ?", after, through):
+        rows[row[0]].append(tuple(row))
+    found = {one[0]: Kept(Entry(*one[:-1]), as_bytes(one[-1]), rows.pop(one[0], [])) for one in entries}
+    return found, [row for own in rows.values() for row in own]
+
+
+def entry_problems(pages: Pages, number: int) -> list[str]:
+    """Of one entry by itself."""
+    kept = read_page(pages, number - 1, number)[0].get(number)
+    for archive in pages.archives(number - 1, number + 1):
+        kept = read_page(pages.opened(archive), number - 1, number)[0].get(number, kept)
+    return kept.problems() if kept else [f"ledger entry {number} was removed"]
+
+
+def outside_problems(pages: Pages, last: int) -> list[str]:
+    """Of what lies before the first entry or after the `last`, where no walk comes by."""
+    lone = "SELECT part_id FROM results WHERE entry {} ? AND (SELECT 1 FROM ledger WHERE number = entry) IS NULL"
+    parts = [row[0] for row in pages.run(lone.format("<"), 1) + pages.run(lone.format(">"), last)]
+    early = pages.run(f"SELECT {', '.join(HEADER)} FROM ledger WHERE number < 1")
+    return [_added(parts)] * bool(parts) + [f"{Entry(*row).title} was added" for row in early]
+
+
+def find_head(pages: Pages, head: str) -> int | None:
+    """The number of the entry with this hash. The search runs backwards, so a recent one is found soon."""
+    if head == GENESIS:
+        return 0
+
+    def search(source: Pages) -> int | None:
+        before = END
+        while rows := source.run(
+            "SELECT number, hash FROM ledger WHERE number < ? ORDER BY number DESC LIMIT 500", before
+        ):
+            if found := [row[0] for row in rows if row[1] == head]:
+                return int(found[0])
+            before = rows[-1][0]
+        return None
+
+    return search(pages) or next(filter(None, (search(pages.opened(one)) for one in reversed(pages.archives()))), None)
+
+
+def file_hash(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def _added(parts: list[Any]) -> str:
+    return f"ledger rows of parts {listing(parts)} were added, or their entry was removed"

@@ -1,0 +1,93 @@
+"""Tables as the payload of a ledger entry: Arrow streams, or deflated JSON where a stream would be mostly header."""
+
+import json
+import zlib
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from gumflow.instrument.tables import rows_as_arrow
+
+_SMALL, _MOST_CELLS = b"J", 3000
+_TYPES = {"d": pa.float64(), "s": pa.large_string(), "b": pa.bool_()}
+_CODES = {kind: code for code, kind in _TYPES.items()}
+_COMMON = (
+    b'"conformity is not proven either way","audit sample","inspect","reject",NaN,false,"(time)"],'
+    b'["dddddddddd",["part_id","measurand","unit","model","value","u","u_aleatoric","u_epistemic","scale","u_drift",'
+    b'"bias_correction","u_reference","k","expanded_u","interval_low","interval_high","p_conform","decision",'
+    b'"in_domain","reason","p_conform_part","part_decision"],[["ssssdddddddddddddsbsds",["accept"],[true],[""],[0.0'
+)
+"""Deflate's preset dictionary. It is part of the format, and never changes."""
+
+
+def arrow(frame: pd.DataFrame) -> pa.Table:
+    """Without pandas' own metadata, which is larger than a small table and tied to its version."""
+    if all(kind == np.float64 for kind in frame.dtypes):
+        # At once, as a Series for each column would cost more than measuring one part.
+        return pa.Table.from_arrays(rows_as_arrow(frame.to_numpy().T), frame.columns.tolist())
+    columns = (column.array for _, column in frame.items())
+    return pa.table(
+        [pa.array(np.asarray(cells) if cells.dtype.kind in "fbi" else cells) for cells in columns], list(frame.columns)
+    )
+
+
+def pack(*tables: pa.Table) -> bytes:
+    is_small = sum(len(table) * table.num_columns for table in tables) <= _MOST_CELLS
+    if not (is_small and all(kind in _CODES for table in tables for kind in table.schema.types)):
+        return b"".join(map(_stream, tables))
+    document = [
+        ["".join(_CODES[kind] for kind in table.schema.types), table.column_names, list(table.to_pydict().values())]
+        for table in tables
+    ]
+    packer = zlib.compressobj(wbits=-13, memLevel=5, zdict=_COMMON)
+    return _SMALL + packer.compress(json.dumps(document, separators=(",", ":")).encode()) + packer.flush()
+
+
+def unpack(payload: bytes) -> list[pa.Table]:
+    if payload.startswith(_SMALL):
+        return [
+            pa.table([pa.array(cells, _TYPES[code]) for code, cells in zip(codes, columns, strict=True)], names)
+            for codes, names, columns in _document(payload)
+        ]
+    source, tables = pa.BufferReader(payload), []
+    while source.tell() < len(payload):
+        tables.append(pa.ipc.open_stream(source).read_all())
+    return tables
+
+
+def last_columns(payload: bytes, names: Sequence[str]) -> list[list[Any]]:
+    """Some columns of the last table. For a single part, making the table would take ten times as long."""
+    if payload.startswith(_SMALL):
+        _, known, columns = _document(payload)[-1]
+        return [columns[known.index(name)] for name in names]
+    table = unpack(payload)[-1]
+    return [table[name].to_numpy(zero_copy_only=False).tolist() for name in names]
+
+
+def columns(payload: bytes, *names: Sequence[str]) -> list[dict[str, Any]]:
+    """Of each table, those of its `names` that it has, as lists or arrays."""
+    if payload.startswith(_SMALL):
+        return [
+            {name: cells[known.index(name)] for name in own if name in known}
+            for own, (_, known, cells) in zip(names, _document(payload), strict=True)
+        ]
+    return [
+        {name: table[name].to_numpy(zero_copy_only=False) for name in own if name in table.column_names}
+        for own, table in zip(names, unpack(payload), strict=True)
+    ]
+
+
+def _document(payload: bytes) -> Any:
+    return json.loads(zlib.decompressobj(wbits=-13, zdict=_COMMON).decompress(payload[len(_SMALL) :]))
+
+
+def _stream(table: pa.Table) -> bytes:
+    sink = pa.BufferOutputStream()
+    options = pa.ipc.IpcWriteOptions(compression="lz4", use_threads=False)
+    with pa.ipc.new_stream(sink, table.schema, options=options) as writer:
+        writer.write_table(table)
+    packed: bytes = sink.getvalue().to_pybytes()
+    return packed

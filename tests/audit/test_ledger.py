@@ -1,0 +1,203 @@
+"""The ledger by itself, on SQLite and on PostgreSQL: storage, finding parts, checking, archives and waits."""
+
+import os
+import signal
+import sqlite3
+import uuid
+from contextlib import closing
+from datetime import UTC, date, datetime
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+import pytest
+from benchmarks import moulding_line
+
+from gumflow import CheckFailedError, InputError
+from gumflow.audit import archiving, chain, databases, index, payloads
+from gumflow.audit.ledger import END, Ledger
+
+
+@pytest.fixture(scope="module")
+def new_database(needs):
+    needs(moulding_line.postgres_programs(), "PostgreSQL is not installed")
+    with moulding_line.postgres() as database:
+        yield lambda: database(f"d{uuid.uuid4().hex}")
+
+
+@pytest.fixture(params=["SQLite", pytest.param("PostgreSQL", marks=pytest.mark.slow)])
+def ledger(request, tmp_path, monkeypatch):
+    monkeypatch.setenv("GUMFLOW_ARCHIVE", str(tmp_path / "Archiv #1?"))
+    monkeypatch.setattr(archiving, "give_way", lambda: None)
+    return Ledger(tmp_path / "ledger.db" if request.param == "SQLite" else request.getfixturevalue("new_database")())
+
+
+def add(ledger, ids, kind="results", subject="m/1"):
+    count = len(ids)
+    texts = {"part_id": ids, "measurand": ["y"] * count, "decision": ["accept"] * count}
+    columns = {name: pa.array(cells, pa.large_string()) for name, cells in texts.items()}
+    payload = payloads.pack(pa.table(columns | {"value": np.arange(count) / 3, "u": np.full(count, np.nan)}))
+    with ledger.writing() as pages:
+        return index.append(pages, kind, subject, {"parts": count}, payload)
+
+
+def problems(ledger):
+    with ledger.reading() as pages:
+        walk, last = chain.Walk(pages), pages.head()[0]
+        numbers = [kept.entry.number for kept in walk.until(last)]
+        found = walk.problems + chain.outside_problems(pages, last)
+    assert found or numbers == list(range(1, last + 1))
+    return " ".join(found)
+
+
+def edit(ledger, statement):
+    with ledger.writing() as pages:
+        pages.run(statement)
+
+
+def archive(ledger):
+    return archiving.archive_until(ledger, datetime.now(UTC).replace(year=2200))
+
+
+@pytest.mark.parametrize("rows", [0, 1, 2000])
+def test_a_payload_keeps_every_bit(rows):
+    numbers = np.resize([0.1 + 0.2, np.nan, -np.inf, -0.0, 5e-324], rows)
+    texts = pa.array([['Ä"\n\U0001f527', None, ""][row % 3] for row in range(rows)], pa.large_string())
+    table = pa.table({"x": numbers, "a,b": texts, "flag": numbers > 0})
+    first, second = payloads.unpack(payloads.pack(table, table.select(["flag"])))
+    assert (first.schema, first["x"].to_numpy().tobytes()) == (table.schema, numbers.tobytes())
+    assert (first["a,b"], second["flag"]) == (table["a,b"], table["flag"])
+
+
+def test_parts_are_found_alike_before_and_after_archiving(ledger, monkeypatch):
+    """Against a search of a plain list. Ids come again, and one model's name begins with the other's."""
+    monkeypatch.setattr(chain, "_PAGE_ENTRIES", 4)
+    rng, rows = np.random.default_rng(0), []
+    for step in range(36):
+        kind, subject = [("results", "m/1"), ("results", "m/10"), ("results", "mm/1"), ("physical", "m")][rng.choice(4)]
+        ids = rng.choice(list("abcdef"), 3).tolist()
+        number = add(ledger, ids, kind, subject).number
+        rows += [(number, row, part, kind, subject) for row, part in enumerate(ids)]
+        if step % 12 == 9:
+            assert archive(ledger).entries
+    wanted = [(part, bound) for part in "abcdefg" for bound in (*range(0, 40, 3), END)]
+    with ledger.reading() as pages:
+        assert pages.run("SELECT count(*) FROM ledger")[0][0] < 25
+        for kind, model, subjects in [
+            ("results", "m", ("m/1", "m/10")),
+            ("results", "m/1", ("m/1",)),
+            ("physical", "m", ("m",)),
+        ]:
+            own = [row[:3] for row in rows if row[3] == kind and row[4] in subjects]
+            before = [max((r[:2] for r in own if r[2] == part and r[0] < at), default=None) for part, at in wanted]
+            after = [min((r[:2] for r in own if r[2] == part and r[0] > at), default=None) for part, at in wanted]
+            assert index.nearest(pages, kind, model, "y", wanted) == before
+            assert index.nearest(pages, kind, model, "y", wanted, later=True) == after
+        numbers = sorted({row[0] for row in rows if row[4] == "m/1"})
+        assert [entry.number for entry in pages.entries("results", "m/1")] == numbers
+        assert [pages.last("results", "m/1", number).number for number in numbers[1:]] == numbers[:-1]
+        assert index.entries_of(pages, "a") == sorted({row[0] for row in rows if row[2] == "a"})
+        assert [chain.find_head(pages, entry.hash) for entry in pages.entries()] == list(range(1, 40))
+    assert problems(ledger) == ""
+
+
+@pytest.mark.parametrize(
+    ("statement", "finding"),
+    [
+        ("INSERT INTO results VALUES (0, 0, 'x', 'y', 1, 1, '')", "rows of parts x were added"),
+        ("INSERT INTO results VALUES (1, 0, 'x', 'y', 1, 1, '')", "rows of parts x were added"),
+        ("INSERT INTO results VALUES (99, 0, 'x', 'y', 1, 1, '')", "rows of parts x were added"),
+        ("INSERT INTO results SELECT * FROM results WHERE entry = 3", "rows were repeated"),
+        ("DELETE FROM results WHERE entry = 3", "rows of parts c were changed"),
+        ("DELETE FROM ledger WHERE number = 3", "entries 3 to 3 were removed"),
+        ("DELETE FROM ledger WHERE kind = 'archive'", "entries 1 to 2 were removed"),
+        ("UPDATE ledger SET body = '{' WHERE kind = 'archive'", "(archive of ledger) was changed"),
+        ("UPDATE ledger SET number = 1 WHERE number = 3", "entry 1 (results of m/1) was added"),
+        ("UPDATE ledger SET number = -1 WHERE number = 3", "entry -1 (results of m/1) was added"),
+    ],
+)
+def test_an_edit_beside_an_archive_is_named(ledger, statement, finding):
+    for part in "abc":
+        add(ledger, [part])
+    assert archive(ledger).parts == 2
+    edit(ledger, statement)
+    assert finding in problems(ledger)
+
+
+def test_an_archive_that_was_changed_or_is_missing_is_named(ledger):
+    for part in "abc":
+        add(ledger, [part])
+    with closing(sqlite3.connect(file := archive(ledger).file)) as connection, connection:
+        connection.execute("UPDATE results SET value = 7")
+    assert ".db was changed" in problems(ledger)
+    Path(file).unlink()
+    with pytest.raises(InputError, match="set GUMFLOW_ARCHIVE"):
+        problems(ledger)
+    assert add(ledger, ["d"]).number == 5
+
+
+def test_archiving_takes_only_a_closed_and_intact_period_and_ends_what_a_crash_left(ledger, monkeypatch):
+    for part in "abcd":
+        add(ledger, [part])
+    assert archiving.archive(ledger, date(2020, 1, 1)).file is None
+    with pytest.raises(InputError, match="not closed"):
+        archiving.archive(ledger, date(2200, 1, 1))
+    edit(ledger, "UPDATE results SET value = 1 WHERE entry = 2")
+    with pytest.raises(CheckFailedError, match="Nothing was archived"):
+        archive(ledger)
+    edit(ledger, "UPDATE results SET value = 0")
+    with monkeypatch.context() as patch:
+        patch.setattr(archiving, "_ROWS_AT_A_TIME", 1)
+        patch.setattr(archiving, "give_way", lambda: 1 / 0)
+        with pytest.raises(ZeroDivisionError):
+            archive(ledger)
+    assert problems(ledger) == ""
+    assert archive(ledger).file is None
+    with ledger.reading() as pages:
+        assert sorted(row[0] for row in pages.run("SELECT number FROM ledger")) == [4, 5]
+
+
+def test_a_check_is_not_upset_by_writing_and_archiving_meanwhile(ledger, monkeypatch):
+    monkeypatch.setattr(chain, "_PAGE_ENTRIES", 2)
+    for part in "abcdefg":
+        add(ledger, [part])
+    with ledger.reading() as pages:
+        walk = chain.Walk(pages)
+        next(entries := walk.until(7))
+        add(ledger, ["h"])
+        archive(ledger)
+        assert (len(list(entries)), walk.problems, chain.outside_problems(pages, 7)) == (6, [], [])
+
+
+@pytest.mark.slow
+def test_on_postgresql_no_wait_is_for_ever(new_database, monkeypatch):
+    monkeypatch.setattr(databases, "WAIT_SECONDS", 2)
+    ledger, frozen = Ledger(url := new_database()), Ledger(url)
+    with frozen.writing(), pytest.raises(InputError, match=r"gumflow on .+ has held its lock for more than 2 s"):
+        add(ledger, ["a"])
+
+    def freeze():
+        with frozen.writing() as pages:
+            pages.append("event", "m/1", {})
+            monkeypatch.undo()
+            add(ledger, ["a"])
+
+    monkeypatch.setattr(databases, "FROZEN_SECONDS", 1)
+    with pytest.raises(InputError, match="Cannot use the ledger"):
+        freeze()
+    with ledger.reading() as pages:
+        assert [entry.kind for entry in pages.entries()] == ["results"]
+
+    def ask_a_frozen_server():
+        with ledger.reading() as pages:
+            os.kill(server := pages.run("SELECT pg_backend_pid()")[0][0], signal.SIGSTOP)
+            try:
+                pages.head()
+            finally:
+                os.kill(server, signal.SIGCONT)
+
+    monkeypatch.setattr(databases, "WAIT_SECONDS", 1)
+    with pytest.raises(InputError, match="gave no answer"):
+        ask_a_frozen_server()
+    monkeypatch.undo()
+    assert add(ledger, ["b"]).number == 2
