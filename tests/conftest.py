@@ -7,6 +7,7 @@ import subprocess
 import sys
 import tempfile
 from dataclasses import dataclass
+from html.parser import HTMLParser
 from pathlib import Path
 
 import numpy as np
@@ -29,10 +30,32 @@ _PREFECT_HOME = tempfile.TemporaryDirectory(ignore_cleanup_errors=True)
 os.environ.update(PREFECT_HOME=_PREFECT_HOME.name, PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL="CRITICAL")
 
 
+_CORE_FLOWS = ("flows/test_train", "formats/", "test_library_internals")
+"""Of the tests that run flows, `make test` has only these."""
+_SLOW_FILES = (
+    "audit/test_what_is_shown",
+    "cli/test_demo",
+    "files/test_dialects",
+    "inference/calibration/test_tails",
+    "inference/equation/test_posterior",
+    "inference/test_",
+    "instrument/test_domain",
+    "instrument/test_instrument",
+    "instrument/test_whole_part",
+    "monitoring/test_events",
+    "monitoring/test_feedback",
+)
+"""Their tests fit many models, or try many cases."""
+
+
+@pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
     for item in items:
         if "shared" in item.fixturenames:
             item.add_marker(pytest.mark.shared)
+        name = item.path.relative_to(Path(__file__).parent).as_posix()
+        if name.startswith(_SLOW_FILES) or ("prefect_server" in item.fixturenames and not name.startswith(_CORE_FLOWS)):
+            item.add_marker(pytest.mark.slow)
 
 
 @pytest.fixture(scope="session")
@@ -253,6 +276,47 @@ def page_of(needs):
             browser.close()
 
     return page_of
+
+
+@pytest.fixture(scope="session")
+def portal():
+    """Opens the auditor's pages of the store in this process. Returns what gets one of them."""
+
+    def portal():
+        from werkzeug.test import Client
+        from werkzeug.wrappers import Request
+
+        from gumflow.audit.store import open_store
+        from gumflow.portal.routes import Portal
+
+        client = Client(Request.application(Portal(open_store(), lambda names: {}).answer))
+
+        def get(page="", status=200, **given):
+            answer = client.get(f"/gumflow/{page}", query_string=given or None)
+            assert answer.status_code == status, Shown(answer.text).text
+            return Shown(answer.text)
+
+        return get
+
+    return portal
+
+
+class Shown(HTMLParser):
+    """A page's text, tags and links."""
+
+    def __init__(self, html):
+        super().__init__()
+        self.html, self.tags, self.links, self._pieces = html, set(), [], []
+        self.feed(html.partition("</head>")[2])
+        self.text = " ".join("".join(self._pieces).split())
+
+    def handle_starttag(self, tag, attributes):
+        self.tags.add(tag)
+        self.links += [value for name, value in attributes if name in ("href", "src", "action")]
+        self._pieces += [] if tag in ("bdi", "a", "b") else [" "]
+
+    def handle_data(self, data):
+        self._pieces.append(data)
 
 
 @pytest.fixture

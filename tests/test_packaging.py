@@ -1,4 +1,4 @@
-"""The project, installed as a user would install it, runs its demo outside the checkout."""
+"""The project, installed as a user would install it, runs outside the checkout."""
 
 import os
 import shutil
@@ -20,7 +20,7 @@ def call(*command, **options):
 
 
 @pytest.mark.parametrize("origin", ["wheel", "git"])
-def test_an_installed_copy_runs_the_demo(origin, needs, tmp_path):
+def test_an_installed_copy_trains(origin, needs, write_plan, tmp_path):
     needs(UV.exists() and shutil.which("git") and (ROOT / ".git").exists(), "this needs uv, git and a clone")
     source = f"git+{ROOT.as_uri()}"
     if origin == "wheel":
@@ -34,6 +34,9 @@ def test_an_installed_copy_runs_the_demo(origin, needs, tmp_path):
 
     own = {key: value for key, value in os.environ.items() if not key.startswith(("PREFECT_", "PYTHONPATH"))}
     (empty := tmp_path / "empty").mkdir()
-    assert "is released and is the champion" in call(python.with_name("gumflow"), "demo", cwd=empty, env=own)
-    [versions] = empty.glob("mlruns/artifacts/demo-housing/*/artifacts/environment.json")
+    assert list((tmp_path / "venv").glob("lib/*/site-packages/gumflow/cli/demo_cmm.yaml"))
+    assert "is released and is the champion" in call(
+        python.with_name("gumflow"), "train", write_plan(empty), cwd=empty, env=own
+    )
+    [versions] = empty.glob("mlruns/artifacts/housing/*/artifacts/environment.json")
     assert (call("git", "-C", ROOT, "rev-parse", "HEAD").strip() in versions.read_text()) == (origin == "git")

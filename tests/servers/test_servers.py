@@ -5,6 +5,7 @@ import hashlib
 import os
 import re
 import signal
+import sqlite3
 import time
 from concurrent.futures import ThreadPoolExecutor
 
@@ -26,13 +27,13 @@ def start(spawn):
     """Starts a server command, and returns the process and the origins that it prints before `until`."""
     processes = []
 
-    def start(*arguments, until="Ctrl-C", **environment):
+    def start(*arguments, until="Ctrl-C", pattern=r"http://[\d.:]+", **environment):
         processes.append(process := spawn(*arguments, environment=environment, stderr=None))
         told = ""
         while until not in told:
             told += (line := process.stdout.readline())
             assert line, told
-        return process, re.findall(r"http://[\d.:]+", told)
+        return process, re.findall(pattern, told)
 
     yield start
     for process in processes:
@@ -43,6 +44,7 @@ def start(spawn):
 def test_serve_answers_records_and_follows(trained, start, run, prefect_server):
     _, [origin] = start("serve", "housing", "--port", 0)
     web, records = httpx.Client(base_url=origin, trust_env=False, timeout=60), PARTS.to_dict("records")
+    expected = gumflow.load("housing").measure(PARTS[:2])
     for request in (
         {"json": {"dataframe_records": records[:2]}},
         {"json": {"instances": records[:2]}},
@@ -50,7 +52,6 @@ def test_serve_answers_records_and_follows(trained, start, run, prefect_server):
         {"json": {"inputs": PARTS[:2].to_dict("list")}},
         {"content": PARTS[:2].to_csv(index=False), "headers": {"Content-Type": "text/csv"}},
     ):
-        expected = gumflow.load("housing").measure(PARTS[:2])  # u_drift grows with every part
         pd.testing.assert_frame_equal(pd.DataFrame(web.post("/invocations", **request).json()["predictions"]), expected)
 
     def post(record):
@@ -73,7 +74,7 @@ def test_serve_answers_records_and_follows(trained, start, run, prefect_server):
     with ThreadPoolExecutor(8) as pool:
         assert {response.status_code for response in pool.map(post, records)} == {200}
     with open_store().ledger.reading() as pages:
-        assert sum(entry.facts["parts"] for entry in pages.entries("results")) == 210
+        assert sum(entry.facts["parts"] for entry in pages.entries("results")) == 200  # none counts twice
 
     PARTS[["serial"]].assign(length=simulate(200, first=300).length + 0.03).to_csv("physical.csv", index=False)
     run("record", "housing", "physical.csv")
@@ -99,7 +100,9 @@ def test_serve_needs_a_token_for_other_addresses_and_then_asks_for_it(trained, s
 
 @pytest.mark.slow
 def test_an_auditor_finds_the_run_and_can_change_nothing(trained, start, page_of):
-    _, [origin] = start("ui", "--port", 0)
+    gumflow.load("housing").measure(PARTS.assign(serial=["<b>7 & 8</b>", *PARTS.serial[1:]]), record=True)
+    _, [address] = start("ui", "--port", 0, pattern=r"http://\S+")
+    origin = address.removesuffix("/gumflow/")
 
     def state():
         return {path: hashlib.sha256(path.read_bytes()).digest() for path in trained.store.rglob("*") if path.is_file()}
@@ -110,6 +113,24 @@ def test_an_auditor_finds_the_run_and_can_change_nothing(trained, start, page_of
         page.on(
             "request", lambda request: request.url.startswith((origin, "data:", "blob:")) or outside.append(request.url)
         )
+        page.set_viewport_size({"width": 768, "height": 1024})
+        page.goto(address)
+        for name, heading in (
+            ("housing", "Waiting for the measuring room"),
+            ("Integrity", "Intact"),
+            ("Models", "Models"),
+        ):
+            page.get_by_role("link", name=name, exact=True).click()
+            page.get_by_role("heading", name=heading).wait_for()
+            assert page.evaluate("document.documentElement.scrollWidth") <= 768
+        page.wait_for_selector("input:focus")
+        page.keyboard.type("<b>7 & 8</b>\n")  # as a scanner does
+        page.get_by_text("Part <b>7 & 8</b>").wait_for()
+        assert len(re.findall(rb"/Type /Page\b", page.pdf(prefer_css_page_size=True))) == 1
+        page.set_viewport_size({"width": 1440, "height": 1000})
+        page.get_by_role("link", name="Training report").click()
+        assert page.frame_locator("iframe").locator("h1").inner_text() == "housing/1: released"
+
         page.goto(origin)
         page.get_by_role("link", name="housing", exact=True).first.click()
         page.get_by_role("link", name="housing/1: released").first.click()
@@ -136,9 +157,12 @@ def test_an_auditor_finds_the_run_and_can_change_nothing(trained, start, page_of
         ("POST", "/api/2.0/mlflow/runs/set-tag"),
         ("DELETE", "/api/2.0/mlflow/registered-models/delete"),
         ("POST", f"/ajax-api/2.0/mlflow/upload-artifact?run_uuid={trained.run_id}&path=report.html"),
+        ("POST", "/gumflow/integrity"),
         ("PUT", "/api/2.0/mlflow-artifacts/artifacts/report.html"),
     ):
         assert web.request(method, path, json=given).status_code == 403
+    assert web.get("/gumflow/", headers={"Host": "plant.example"}).status_code == 403
+    assert web.get("/gumflow", follow_redirects=True).url == address
     assert state() == before
 
 
@@ -168,13 +192,15 @@ def test_up_runs_schedules_triggers_and_flows_from_the_ui(trained, start, spawn,
     assert cron["schedule"]["timezone"] == "Europe/Berlin"
     assert until(lambda: logged("retraining", "schedule"))[0].data.tags["gumflow.outcome"] == "skipped"
     api.patch(f"/deployments/{cron['deployment_id']}/schedules/{cron['id']}", json={"active": False}).raise_for_status()
+    assert "the schedule is paused" in httpx.get(f"{mlflow}/gumflow/", trust_env=False, timeout=60).text
 
     gumflow.load("housing").measure(PARTS, record=True)
     PARTS[["serial"]].assign(length=simulate(200, seed=1).length).to_csv("physical.csv", index=False)
     run("record", "housing", "physical.csv", "--sampled")
     with page_of() as page:
         page.goto(f"{prefect}/deployments/deployment/{deployments['monitor']['id']}")
-        page.get_by_role("button", name="Run", exact=True).click()
+        assert page.url.startswith(f"{prefect}/v2/")
+        page.get_by_role("button", name=re.compile("^Run")).first.click()
         page.get_by_text("Custom run").click()
         page.get_by_text("NAME for its champion").wait_for()
         page.get_by_role("button", name=re.compile("Submit|Run$")).last.click()
@@ -204,3 +230,5 @@ def test_up_runs_schedules_triggers_and_flows_from_the_ui(trained, start, spawn,
     with contextlib.suppress(psutil.NoSuchProcess):
         assert [one for one in psutil.wait_procs(family, 5)[1] if one.status() != "zombie"] == []
     assert run("verify").status == 0
+    with contextlib.closing(sqlite3.connect(trained.store / "prefect/prefect.db")) as database:
+        assert database.execute("SELECT count(*), sum(paused) FROM deployment").fetchone() == (4, 0)

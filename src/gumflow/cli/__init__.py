@@ -4,9 +4,12 @@ import atexit
 import errno
 import gc
 import sys
-from typing import Annotated
+from collections.abc import Callable
+from itertools import chain
+from typing import Annotated, Any
 
 import typer
+from typer.core import TyperGroup
 
 from gumflow.cli import audit, budget, demo, init, line, measure, models, preview, serve, train, ui, up
 from gumflow.cli.console import say
@@ -14,36 +17,45 @@ from gumflow.errors import GumflowError, InputError
 
 _DISK_ERRORS = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EROFS, errno.EACCES, errno.EPERM)
 
+_BY_USER: dict[str, tuple[Callable[..., Any], ...]] = {
+    "To make a model (quality engineer)": (
+        demo.demo,
+        preview.preview,
+        init.init,
+        budget.budget,
+        train.train,
+        line.replay,
+        models.models,
+        models.promote,
+    ),
+    "On the line (operator, measuring room)": (measure.measure, serve.serve, line.record, line.event),
+    "To keep it running (schedule, administrator)": (line.monitor, line.retrain, up.up, audit.archive),
+    "To check the evidence (auditor)": (ui.ui, audit.trace, audit.verify, audit.reproduce, audit.export),
+}
+
+
+class _Grouped(TyperGroup):
+    def format_commands(self, ctx: Any, formatter: Any) -> None:
+        width = max(map(len, self.commands))
+        for heading, own in _BY_USER.items():
+            with formatter.section(heading):
+                formatter.write_dl([(one.__name__.ljust(width), _first_sentence(one)) for one in own])
+
+
+def _first_sentence(command: Callable[..., Any]) -> str:
+    return (command.__doc__ or "").partition(". ")[0].rstrip(".") + "."
+
+
 app = typer.Typer(
+    cls=_Grouped,
     help="Virtual measurements with a GUM uncertainty. New here? Run `gumflow demo`.",
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for command in (
-    demo.demo,
-    preview.preview,
-    init.init,
-    train.train,
-    measure.measure,
-    budget.budget,
-    models.models,
-    models.promote,
-    line.record,
-    line.event,
-    line.monitor,
-    line.retrain,
-    line.replay,
-    serve.serve,
-    up.up,
-    audit.trace,
-    audit.verify,
-    audit.reproduce,
-    audit.export,
-    ui.ui,
-):
-    app.command(short_help=(command.__doc__ or "").partition(". ")[0].rstrip(".") + ".")(command)  # never cut short
+for command in chain(*_BY_USER.values()):
+    app.command()(command)
 
 
 def _tell_version(asked: bool) -> None:

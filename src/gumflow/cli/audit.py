@@ -1,6 +1,7 @@
-"""The auditor's commands: `verify`, `reproduce`, `export` and `trace`."""
+"""The auditor's commands: `verify`, `reproduce`, `export`, `trace` and `archive`."""
 
 from dataclasses import asdict
+from datetime import datetime
 from pathlib import Path
 from typing import Annotated
 
@@ -17,24 +18,33 @@ def verify(
     head: Annotated[
         str | None, typer.Option(metavar="HASH", help="A head noted earlier, which the ledger must still hold.")
     ] = None,
+    since: Annotated[
+        str | None, typer.Option(metavar="HASH", help="The head of an earlier check. Read only what came after it.")
+    ] = None,
     as_json: AsJson = False,
 ) -> None:
     """Check that nothing was changed, added, removed or deleted since it was sealed."""
     set_up_logging()
-    from gumflow.audit import runs
+    from gumflow.audit import runs, verification
 
-    if run and head:
-        raise InputError("--head checks the whole store, so name no run with it.")
-    found = runs.verify(run) if run else runs.verify_all(head)
+    if run and (head or since):
+        raise InputError("--head and --since are about the whole store, so name no run with them.")
+    found = runs.verify(run) if run else verification.verify_since(since, head) if since else runs.verify_all(head)
+    scope = (
+        f"Continued after ledger entry {found.continued_from:,}. Earlier entries and runs were not read again."
+        if found.continued_from
+        else "Checked from the beginning."
+    )
     if as_json:
         say_json({"intact": not found.problems} | asdict(found))
     elif found.problems:
         say("NOT INTACT:")
-        say("\n".join(f"  - {problem}" for problem in found.problems))
+        say("\n".join(f"  - {problem}" for problem in found.problems) + ("" if run else f"\n{scope}"))
     elif run:
         say(f"Intact: the run matches its {'signed' if found.signed else 'unsigned'} seal.\nSeal: {found.head}")
     else:
-        say(f"Intact. Sealed runs: {found.runs:,} ({found.signed:,} signed). Ledger entries: {found.entries:,}.")
+        entries = found.entries - (found.continued_from or 0)
+        say(f"Intact. Sealed runs: {found.runs:,} ({found.signed:,} signed). Ledger entries: {entries:,}.\n{scope}")
         if found.in_progress:
             say(f"Runs in progress, and not checked: {found.in_progress}.")
         say(
@@ -82,10 +92,31 @@ def trace(part: Annotated[str, typer.Argument(help="The part's id.")], as_json: 
     set_up_logging()
     from gumflow.line.tracing import trace_part
 
-    history = trace_part(part)
+    history = trace_part(part.strip())
     if as_json:
         say_json(asdict(history))
     else:
         say("\n".join(history.lines()))
     if not history.intact:
         raise typer.Exit(CheckFailedError.exit_status)
+
+
+def archive(
+    before: Annotated[
+        datetime, typer.Option(formats=["%Y-%m-%d"], metavar="DATE", help="The first day that stays, as 2026-01-01.")
+    ],
+    as_json: AsJson = False,
+) -> None:
+    """Move the results of a closed period from the ledger to a file. `verify` and `trace` go on reading them there."""
+    set_up_logging()
+    from gumflow.audit import archiving
+    from gumflow.line.tracing import existing_ledger
+
+    found = archiving.archive(existing_ledger(), before.date())
+    if as_json:
+        say_json(asdict(found))
+    elif found.file:
+        say(f"Moved {found.entries:,} entries, with {found.parts:,} parts, to {found.file}.")
+        say("Back that file up: it is now their only copy.")
+    else:
+        say(f"The ledger holds nothing from before {before:%Y-%m-%d} that can be moved.")

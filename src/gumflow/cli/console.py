@@ -15,7 +15,10 @@ from gumflow.quiet import quiet_libraries
 
 AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON document.")]
 Verbose = Annotated[bool, typer.Option("--verbose", "-v", help="Show the libraries' logs and warnings.")]
-ModelName = Annotated[str, typer.Argument(metavar="MODEL", help="NAME (its champion), NAME@alias or NAME/VERSION.")]
+ModelName = Annotated[
+    str,
+    typer.Argument(metavar="MODEL", help="NAME for its champion (the version in service), NAME@alias or NAME/VERSION."),
+]
 
 
 def say(text: str, file: TextIO | None = None) -> None:

@@ -25,7 +25,7 @@ def serve(
     if host not in LOOPBACK and len(token or "") < _SHORTEST_TOKEN:
         raise InputError(f"Serving on {host} needs a token of {_SHORTEST_TOKEN} characters or more in GUMFLOW_TOKEN.")
     service = Service(model, token)
-    label = service.loaded.instrument.label
+    label = service.station.loaded.instrument.label
     serve_until_stopped(
         service, host, port, MAX_BYTES, lambda origin: say(f"{label} answers at {origin}/invocations\nCtrl-C ends it.")
     )

@@ -17,7 +17,7 @@ def up(
     prefect_port: _Port = 4200,
     mlflow_port: _Port = 5000,
 ) -> None:
-    """Run Prefect and MLflow with their UIs, and each plan's deployments and schedules."""
+    """Run each plan's deployments and schedules, with Prefect's UI and that of `gumflow ui`."""
     set_up_logging()
     from gumflow.plan.loading import load_plan, plans_in
     from gumflow.servers.up import run_until_stopped

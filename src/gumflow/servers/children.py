@@ -4,7 +4,6 @@ A child holds the reading end of a pipe, which closes even when its parent is ki
 """
 
 import os
-import signal
 import subprocess
 import sys
 import threading
@@ -12,6 +11,9 @@ import time
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import NoReturn
+
+from gumflow import system
 
 _GRACE_SECONDS = 15
 
@@ -28,7 +30,7 @@ def child(
             stdout=subprocess.PIPE,
             stderr=errors,
             env=os.environ | dict(environment),
-            start_new_session=True,  # Ctrl-C is for the parent, which still needs its servers to finish
+            **system.apart(),  # Ctrl-C is for the parent, which still needs its servers to finish
         )
     with process:
         try:
@@ -49,25 +51,24 @@ def first_line(process: subprocess.Popen[bytes]) -> str:
 
 def answer(text: str) -> None:
     """Give the parent one line. Later output goes to the log, as nobody empties the pipe."""
-    print(text, flush=True)
+    sys.stdout.flush()
+    os.write(sys.stdout.fileno(), f"{text}\n".encode(errors="replace"))  # UTF-8, whatever the locale
     os.dup2(sys.stderr.fileno(), sys.stdout.fileno())
 
 
-def end_with_parent(stop: Callable[[], None] | None = None) -> None:
-    """When the parent lets go, ask this process to `stop`, and after a while end it and its own children."""
+def end_with_parent(stop: Callable[[], None] | None = None) -> Callable[[], NoReturn]:
+    """When the parent lets go, ask this process to `stop`, and after a while end it and its own children.
+
+    Returns what ends them at once.
+    """
+    end = system.lead_group()
 
     def watch() -> None:
-        while os.read(sys.stdin.fileno(), 1):
-            pass
+        system.wait_until_closed(sys.stdin.fileno())
         if stop:
             stop()
             time.sleep(_GRACE_SECONDS)
-        end_group()
+        end()
 
     threading.Thread(target=watch, daemon=True).start()
-
-
-def end_group() -> None:
-    if sys.platform != "win32":
-        os.killpg(os.getpid(), signal.SIGKILL)
-    os._exit(0)
+    return end

@@ -1,15 +1,16 @@
 """Serve a WSGI application until Ctrl-C or SIGTERM."""
 
 import logging
-import signal
-import sys
 from collections.abc import Callable
 from typing import Any
 from urllib.parse import urlsplit
 
+from gumflow import system
 from gumflow.errors import InputError
 
 LOOPBACK = ("127.0.0.1", "localhost", "::1")
+_THREADS = 32
+"""Each waiting request holds one, and only those that wait at once can be committed together."""
 
 
 def serve_until_stopped(app: Any, host: str, port: int, most_bytes: int, announce: Callable[[str], None]) -> None:
@@ -18,10 +19,12 @@ def serve_until_stopped(app: Any, host: str, port: int, most_bytes: int, announc
 
     logging.getLogger("waitress.queue").setLevel(logging.ERROR)  # waiting one's turn is normal
     try:
-        server = waitress.create_server(app, host=host, port=port, max_request_body_size=most_bytes, ident="gumflow")
+        server = waitress.create_server(
+            app, host=host, port=port, max_request_body_size=most_bytes, threads=_THREADS, ident="gumflow"
+        )
     except (OSError, ValueError) as error:
         raise InputError(f"Cannot listen on {host}, port {port}: {error}. Choose another with --port.") from None
-    signal.signal(signal.SIGTERM, lambda *_: sys.exit())
+    system.exit_when_asked()
     announce(f"http://{f'[{host}]' if ':' in host else host}:{getattr(server, 'effective_port', port)}")
     server.run()
 

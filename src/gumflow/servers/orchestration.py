@@ -19,6 +19,7 @@ from filelock import FileLock, Timeout
 
 from gumflow import locations
 from gumflow.errors import GumflowError, InputError
+from gumflow.redaction import require_escaped, without_secrets
 from gumflow.servers.children import child, first_line
 
 _START_SECONDS = 300
@@ -110,6 +111,7 @@ def wait_for(url: str, log: str) -> None:
 
 
 def require_named_server() -> None:
+    require_escaped("PREFECT_API_URL")
     import httpx
     from prefect import get_client
 
@@ -118,7 +120,9 @@ def require_named_server() -> None:
             client.read_flows(limit=1)
     except (httpx.HTTPError, RuntimeError) as error:
         cause = f"it answers {error.response.status_code}" if isinstance(error, httpx.HTTPStatusError) else repr(error)
-        raise InputError(f"Cannot use the Prefect server that PREFECT_API_URL names: {cause}.") from None
+        raise InputError(
+            f"Cannot use the Prefect server that PREFECT_API_URL names: {without_secrets(cause)}."
+        ) from None
 
 
 def let_server_catch_up() -> None:

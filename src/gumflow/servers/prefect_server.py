@@ -5,10 +5,14 @@ import os
 import socket
 import sys
 from pathlib import Path
+from typing import Any
 
 from filelock import FileLock
 
 from gumflow.servers.children import answer, end_with_parent
+
+_AS_THEY_ARE = ("/v2", "/api", "/docs")
+_OLD_UI_CHOSEN = b"prefect_ui_version=v1"
 
 
 def main(port: int, temporary: bool) -> None:
@@ -22,7 +26,8 @@ def main(port: int, temporary: bool) -> None:
     import uvicorn
     from prefect.server.api.server import create_app
 
-    server = uvicorn.Server(uvicorn.Config(create_app(ephemeral=temporary, final=True), log_level="error"))
+    app = create_app(ephemeral=temporary, final=True)
+    server = uvicorn.Server(uvicorn.Config(app if temporary else _in_new_ui(app), log_level="error"))
 
     async def serve() -> None:
         # Two first starts at once would both try to create the database.
@@ -33,6 +38,22 @@ def main(port: int, temporary: bool) -> None:
         await serving
 
     asyncio.run(serve())
+
+
+def _in_new_ui(app: Any) -> Any:
+    """Prefect opens every address but its root in its old UI, which it is about to remove."""
+
+    async def redirecting(scope: dict[str, Any], receive: Any, send: Any) -> None:
+        headers = dict(scope.get("headers", ()))
+        is_page = scope.get("method") == "GET" and b"text/html" in headers.get(b"accept", b"")
+        if not is_page or scope["path"].startswith(_AS_THEY_ARE) or _OLD_UI_CHOSEN in headers.get(b"cookie", b""):
+            await app(scope, receive, send)
+            return
+        target = b"?".join(filter(None, [b"/v2" + scope["raw_path"], scope["query_string"]]))
+        await send({"type": "http.response.start", "status": 307, "headers": [(b"location", target)]})
+        await send({"type": "http.response.body"})
+
+    return redirecting
 
 
 if __name__ == "__main__":

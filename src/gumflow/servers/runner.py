@@ -2,38 +2,58 @@
 
 import asyncio
 import os
-import signal
 import sys
+import threading
+import traceback
+from contextlib import suppress
 from pathlib import Path
 
 from gumflow.errors import GumflowError
-from gumflow.servers.children import answer, end_group, end_with_parent
+from gumflow.redaction import without_secrets
+from gumflow.servers.children import answer, end_with_parent
 
 _POLL_SECONDS = 3
+_CANCEL_SECONDS = 10
+"""For flow runs to seal what they have. The whole process is ended not long after."""
 
 
 def main(plans: list[Path]) -> None:
-    end_with_parent(lambda: os.kill(os.getpid(), signal.SIGINT))
-    from prefect.runner import Runner
-
-    from gumflow.flows.deployments import deployments_of
-
-    # More than one at a time, so that a long training does not hold up measuring.
-    runner = Runner(name="gumflow", query_seconds=_POLL_SECONDS, limit=max(os.cpu_count() or 1, 2))
-
-    async def serve() -> None:
-        for plan in plans:
-            for deployment in deployments_of(plan):
-                await runner.aadd_deployment(deployment)
-        answer("ready")
-        await runner.start()
-
+    stopping = threading.Event()
+    end = end_with_parent(stopping.set)
     try:
-        asyncio.run(serve())
+        asyncio.run(_serve(plans, stopping))
     except GumflowError as error:
         answer(" ".join(str(error).split()))
+    except Exception as error:
+        print(without_secrets("".join(traceback.format_exception(error))), file=sys.stderr, flush=True)
     finally:
-        end_group()  # flow runs are processes of their own
+        end()
+
+
+async def _serve(plans: list[Path], stopping: threading.Event) -> None:
+    from prefect.runner import Runner
+
+    from gumflow.flows.deployments import deployments_of, take_over
+
+    runner = Runner(
+        name="gumflow",
+        query_seconds=_POLL_SECONDS,
+        limit=max(os.cpu_count() or 1, 2),  # so that a long training does not hold up measuring
+        pause_on_shutdown=False,  # a pause is a person's decision
+    )
+    for plan in plans:
+        for deployment in await take_over(deployments_of(plan)):
+            await runner.aadd_deployment(deployment)
+    answer("ready")
+    # No signal tells it to stop, as on some systems that is a hard kill.
+    serving = asyncio.create_task(runner.start())
+    while not (stopping.is_set() or serving.done()):
+        await asyncio.sleep(0.2)
+    if runner.started:
+        with suppress(TimeoutError):
+            await asyncio.wait_for(runner.astop(), _CANCEL_SECONDS)
+    serving.cancel()  # which kills the flow runs that are left
+    await serving
 
 
 if __name__ == "__main__":

@@ -4,9 +4,8 @@ import hmac
 import json
 import logging
 import math
+import re
 import tempfile
-import threading
-import time
 from collections.abc import Iterable
 from http import HTTPStatus
 from importlib import metadata
@@ -15,19 +14,18 @@ from typing import Any
 
 import pandas as pd
 
-from gumflow.audit import runs
-from gumflow.audit.store import explained, open_store
 from gumflow.dataset.parts import Parts, parts_from_dict, parts_from_frame, parts_from_frames, read_parts
 from gumflow.dataset.schema import Schema
 from gumflow.errors import GumflowError, InputError
-from gumflow.line.model import Loaded
+from gumflow.line.repeats import Delivery
+from gumflow.line.station import Station
 from gumflow.servers.listening import names_this_machine
 
 MAX_BYTES = 10_000_000
 MAX_PARTS = 50_000
 _FORMATS = ("dataframe_records", "dataframe_split", "instances", "inputs")
-_RECHECK_SECONDS = 2
-_MOST_TABLES = 20
+_MOST_TABLES, _LONGEST_ID = 20, 500
+_NAME = "HTTP_IDEMPOTENCY_KEY"
 
 
 class _RefusalError(Exception):
@@ -39,14 +37,12 @@ class Service:
     """A WSGI application for one model, which follows its alias and its feedback."""
 
     def __init__(self, reference: str, token: str | None) -> None:
-        self._reference, self._token, self._lock = reference, token, threading.Lock()
-        self.loaded = Loaded(reference)
-        self._store = None if self.loaded.bundle else open_store()
-        self._checked, self._promotion = time.monotonic(), self._last_promotion()
+        self.station, self._token = Station(reference, "HTTP"), token
 
     def __call__(self, request: dict[str, Any], respond: Any) -> Iterable[bytes]:
         try:
-            status, answer = HTTPStatus.OK, self._answer(request)
+            answer = self._answer(request)
+            status = HTTPStatus.SERVICE_UNAVAILABLE if answer.get("status") == "unavailable" else HTTPStatus.OK
         except _RefusalError as refusal:
             status, answer = refusal.status, {"error_code": refusal.status.name, "message": refusal.message}
         except GumflowError as error:
@@ -69,21 +65,19 @@ class Service:
 
     def _answer(self, request: dict[str, Any]) -> Any:
         path = request["PATH_INFO"]
-        if path in ("/ping", "/health"):
+        if path == "/ping":
             return {"status": "ok"}
+        if path == "/health":
+            return self.station.health()
         self._admit(request)
         if path == "/version":
-            return {"gumflow": metadata.version("gumflow"), "model": self.loaded.instrument.label}
+            return {"gumflow": metadata.version("gumflow"), "model": self.station.loaded.instrument.label}
         if path != "/invocations":
             raise _RefusalError(HTTPStatus.NOT_FOUND, "The routes are /invocations, /ping, /health and /version.")
         if request["REQUEST_METHOD"] != "POST":
             raise _RefusalError(HTTPStatus.METHOD_NOT_ALLOWED, "Send the parts by POST.")
-        body = request["wsgi.input"].read()
-        with self._lock:
-            self._follow_alias()
-            parts = _read(request.get("CONTENT_TYPE", ""), body, self.loaded.instrument.schema)
-            results = self.loaded.measure_and_record(parts, "HTTP")[0]
-        rows = results.arrow.to_pylist()
+        body, kind, name = request["wsgi.input"].read(), request.get("CONTENT_TYPE", ""), request.get(_NAME)
+        rows = self.station.measure(lambda schema: Delivery.of(_read(kind, body, schema), name, is_request=True))
         return {
             "predictions": [
                 {k: None if isinstance(v, float) and not math.isfinite(v) else v for k, v in row.items()}
@@ -100,22 +94,6 @@ class Service:
         elif not names_this_machine(request):
             raise _RefusalError(HTTPStatus.FORBIDDEN, "Without a token, the Host header must name this machine.")
 
-    def _last_promotion(self) -> int:
-        return self.loaded.ledger.last_number("promotion", self.loaded.instrument.name)
-
-    def _follow_alias(self) -> None:
-        """The ledger tells of a promotion at once. Other aliases are looked up now and then."""
-        promotion = self._last_promotion()
-        if self._store is None or (
-            promotion == self._promotion and time.monotonic() < self._checked + _RECHECK_SECONDS
-        ):
-            return
-        with explained():
-            if runs.run_id_of(self._store, self._reference) != self.loaded.run_id:
-                self.loaded = Loaded(self._reference)
-                logging.getLogger("gumflow").info("now serving %s", self.loaded.instrument.label)
-        self._checked, self._promotion = time.monotonic(), promotion
-
 
 def _read(content_type: str, body: bytes, schema: Schema) -> Parts:
     reader = {"application/json": _from_json, "text/csv": _from_csv}.get(content_type.partition(";")[0].strip().lower())
@@ -128,6 +106,10 @@ def _read(content_type: str, body: bytes, schema: Schema) -> Parts:
     _limit(len(parts.ids))
     for row, problem in parts.problems.items():
         if problem.endswith(("not a number", "is infinite")):
+            raise _RefusalError(HTTPStatus.BAD_REQUEST, f"Part {row + 1} of the request: {problem}.")
+    for row, part in enumerate(parts.ids.tolist()):
+        if len(part) > _LONGEST_ID or re.search("[\0\ud800-\udfff]", part):  # no database would take it
+            problem = f"its id is no text of at most {_LONGEST_ID} characters"
             raise _RefusalError(HTTPStatus.BAD_REQUEST, f"Part {row + 1} of the request: {problem}.")
     return parts
 

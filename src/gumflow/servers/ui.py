@@ -1,4 +1,4 @@
-"""MLflow's UI for auditors: one process, in which nothing can be changed."""
+"""gumflow's pages and MLflow's UI for auditors: one process, in which nothing can be changed."""
 
 import re
 from collections.abc import Callable, Iterable
@@ -9,7 +9,10 @@ from werkzeug.wrappers import Request, Response
 
 from gumflow.audit.store import Store, explained, open_store
 from gumflow.audit.viewer import mlflow_viewer
+from gumflow.portal import PATH
+from gumflow.portal.routes import Portal
 from gumflow.servers.listening import names_this_machine, serve_until_stopped
+from gumflow.servers.schedules import Schedules
 
 _Wsgi = Callable[[dict[str, Any], Any], Iterable[bytes]]
 
@@ -28,7 +31,7 @@ if (!location.hash) location.replace("#/experiments");
 
 def read_only_app(store: Store) -> _Wsgi:
     """A WSGI application."""
-    viewer = mlflow_viewer(store)
+    viewer, portal = mlflow_viewer(store), Portal(store, Schedules().of)
 
     def guarded(environment: dict[str, Any], respond: Any) -> Iterable[bytes]:
         request = Request(environment)
@@ -36,7 +39,10 @@ def read_only_app(store: Store) -> _Wsgi:
         if not reads or _OUTWARD.search(request.path) or not names_this_machine(environment):
             refusal = '{"error_code": "PERMISSION_DENIED", "message": "This view of the store is read-only."}'
             return Response(refusal, HTTPStatus.FORBIDDEN, mimetype="application/json")(environment, respond)
-        response = viewer(request)
+        if request.path.startswith(PATH) or f"{request.path}/" == PATH:
+            return portal.answer(request)(environment, respond)
+        with portal.checker.held_up():
+            response = viewer(request)
         if request.path == "/":
             response.set_data(response.get_data().replace(b"</head>", _OPENING))
         return response(environment, respond)

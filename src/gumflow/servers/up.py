@@ -1,9 +1,7 @@
 """Prefect, MLflow and the runner of the plans' deployments, as children that end together."""
 
 import os
-import signal
 import subprocess
-import sys
 import time
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
@@ -11,8 +9,9 @@ from pathlib import Path
 
 from filelock import Timeout
 
-from gumflow import locations
+from gumflow import locations, system
 from gumflow.errors import GumflowError, InputError
+from gumflow.portal import PATH
 from gumflow.servers import orchestration
 from gumflow.servers.children import child, first_line
 
@@ -20,7 +19,7 @@ from gumflow.servers.children import child, first_line
 def run_until_stopped(
     plans: list[Path], names: list[str], prefect_port: int, mlflow_port: int, say: Callable[[str], None]
 ) -> None:
-    signal.signal(signal.SIGTERM, lambda *_: sys.exit())
+    system.exit_when_asked()
     with suppress(KeyboardInterrupt), ExitStack() as stack:
         try:
             stack.enter_context(orchestration.up_lock())
@@ -57,12 +56,12 @@ def _start(
         if not address:
             raise InputError(f"Cannot start MLflow on port {mlflow_port}. Choose another with --mlflow-port.")
         os.environ.setdefault("GUMFLOW_UI_URL", address)
-        say(f"MLflow, read-only:  {address}")
+        say(f"Models, parts and MLflow, read-only:  {address}{PATH}")
     if origin:
         orchestration.wait_for(f"{origin}/api/health", "prefect.log")
         (folder / "up.url").write_text(origin)
         stack.callback((folder / "up.url").unlink)
-        say(f"Prefect:            {origin}")
+        say(f"Prefect:                              {origin}")
     if plans:
         children["runner of flows"] = stack.enter_context(
             child("gumflow.servers.runner", list(map(str, plans)), {}, folder / "flows.log")
