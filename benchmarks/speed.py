@@ -29,6 +29,10 @@ def main():
     ngboost = peers.ngboost(x, y)
     peer, ours = time.perf_counter() - start, [cases.train(split, **model).seconds for model in fits.values()]
     rows = [row(f"Propagation, {name}", own, "NGBoost's fit", peer) for name, own in zip(fits, ours, strict=True)]
+    for case in ("concrete", "digester-kappa"):  # in no order, and in order of time
+        few = replace(whole := next(cases.splits(case)), train=whole.train[:200])
+        own, first = best_seconds([partial(cases.train, few), partial(cases.train, few, revision=1)], 2)
+        rows.append(row(f"Training on 200 parts of {case}", own, "revision 1", first))
 
     with tempfile.TemporaryDirectory() as folder, store_with(Path(folder), split.train):
         model, mapie = gumflow.load("case"), peers.lightgbm_with_mapie(x, y)
@@ -41,10 +45,11 @@ def main():
         picks = np.random.default_rng(0).integers(len(new), size=1_000_000)
         million = split.test.iloc[picks].reset_index(drop=True)
         batch = million[:30_000]
+        unseen = iter([batch, million[30_000:60_000]])  # the same parts would not be measured again
         calls = [
             partial(model.measure, batch),
             partial(ngboost, new[picks[:30_000]]),
-            partial(model.measure, batch, record=True),
+            lambda: model.measure(next(unseen), record=True),
         ]
         own, peer, recorded = best_seconds(calls, 2)
         rows += [

@@ -19,7 +19,9 @@ BUDGET = Path(__file__).parents[1] / "examples/budgets/gum-h1.yaml"
 def main():
     table = next(cases.splits("concrete")).train
     with tempfile.TemporaryDirectory() as name, store_with(folder := Path(name), table, family="gp") as plan:
-        table.sample(1000, replace=True, random_state=0).to_csv(folder / "new.csv", index=False)
+        files = [f"new-{turn}.csv" for turn in range(5)]  # the same parts would not be measured again
+        for turn, file in enumerate(files):
+            table.sample(1000, replace=True, random_state=turn).to_csv(folder / file, index=False)
         home = os.environ | {"PREFECT_HOME": str(folder / "prefect")}
 
         def command(*words, **options):
@@ -29,7 +31,7 @@ def main():
             return command(sys.executable, "-c", code, env=home)
 
         timed = [command(*GUMFLOW, "--help"), python("import pandas")]
-        timed += [command(*GUMFLOW, "measure", "case", "new.csv", "-o", "results.csv"), python("import mlflow")]
+        timed += [lambda: command(*GUMFLOW, "measure", "case", files.pop(), "-o", "out.csv")(), python("import mlflow")]
         helping, pandas, measuring, mlflow, budget = best_seconds(
             [*timed, command(*GUMFLOW, "budget", BUDGET, "--no-log")], 5
         )
