@@ -116,7 +116,7 @@ def grow(until, alone):
         audited = table["reason"].to_pandas().str.endswith("audit sample").to_numpy()
         values = pd.DataFrame({"part_id": line.process.serial, "measurand": "length", "value": line.length})
         readings.record(loaded, values[audited])
-        if any(state.invalid or state.jumped is not None for state in loaded.standing().states.values()):
+        if any(state.invalid or state.jumped for state in loaded.standing().states.values()):
             readings.declare_event(loaded, "service")
 
 

@@ -117,7 +117,7 @@ def test_an_event_about_a_cavity_ends_its_jump_and_the_parts_stay_listed(line):
     for about, held in (("cavity=A", 1), ("cavity=B", 0)):
         line.event(about)
         with open_ledger().reading() as pages:
-            assert len(states.held(pages, "housing/1")) == held
+            assert len(states.held(pages, "housing/1")) == len(line.loaded.standing().states["length"].jumped) == held
         assert listed() >= line.accepted(100, 300)
 
 

@@ -35,7 +35,7 @@ def standings(
     def known_to(number: int) -> tuple[int | None, int]:
         """The first part that a jump may have affected, and the last one with a reading."""
         own = [one for one in at(number).states.values() if isinstance(one, State) and not _is_invalid(at(number))]
-        jumps = [one.jumped for one in own if one.jumped is not None]
+        jumps = [jump.since for one in own for jump in one.jumped.values()]
         return min(jumps, default=None), max((one.last_read for one in own), default=-1)
 
     def chosen(part: Earlier) -> states.Standing:

@@ -6,8 +6,9 @@ the state just before that step. So feedback goes on from a checkpoint, and a la
 
 from collections.abc import Iterator, Mapping
 from dataclasses import asdict, dataclass, replace
+from functools import cache
 from itertools import islice
-from typing import Any, NamedTuple
+from typing import Any
 
 import pandas as pd
 import pyarrow as pa
@@ -17,7 +18,7 @@ from gumflow.audit.ledger import Entry, Pages
 from gumflow.instrument.correction import Feedback
 from gumflow.instrument.instrument import Instrument
 from gumflow.line import stored_states, suspicions
-from gumflow.line.suspicions import JUMP, Suspicion
+from gumflow.line.suspicions import Suspicion
 from gumflow.monitoring.feedback import State, follow, fresh_states
 from gumflow.monitoring.readings import Step
 from gumflow.monitoring.sequential import Promise
@@ -85,9 +86,7 @@ def handed_over(pages: Pages, instrument: Instrument, start: int) -> tuple[int, 
 
 def latest(pages: Pages, instrument: Instrument) -> dict[str, State]:
     entry, fresh = next(_entries(pages, instrument.label), None), fresh_states(instrument)
-    return {
-        name: _Checkpoint.read(pages, entry, state).after.state if entry else state for name, state in fresh.items()
-    }
+    return {name: _Checkpoint.read(pages, entry, state).after if entry else state for name, state in fresh.items()}
 
 
 @dataclass(frozen=True)
@@ -107,23 +106,22 @@ def advanced(
     rows: list[dict[str, Any]] = []
     arrays: list[dict[str, Any]] = []
     over: list[Suspicion] = []
-    known = [*held(pages, instrument.label), *ended(pages, instrument.label)]
+    known = cache(lambda: [*held(pages, instrument.label), *ended(pages, instrument.label)])
     for name, fresh in fresh_states(instrument).items():
         steps = {step.key: step for step in new.get(name, ())}
         first = min(steps, default=(2**62, 0))
         now, later, is_late = _resume(pages, instrument.label, fresh, first)
         before = now
-        for step, after in follow(now.state, (later | steps).values()):
-            jumps, closed = suspicions.stepped(now.jumps, now.state, step, after)
-            now = _Point(after, jumps)
+        for step, after in follow(now, (later | steps).values()):
+            closed, now = suspicions.ended_by(step, now, after), after
             if step.key < first:
                 before = now
             else:
                 rows.append(stored_states.step_row(name, step, after))
-                over += [one.recognised(known) for one in closed]
+                over += [one.recognised(known()) for one in closed]
         facts[name] = {}
-        for when, (state, jumps) in ({"after": now} | ({"before": before} if is_late else {})).items():
-            own = [asdict(one.recognised(known)) for one in (*jumps, *suspicions.of_state(state))]
+        for when, state in ({"after": now} | ({"before": before} if is_late else {})).items():
+            own = [asdict(one.recognised(known())) for one in suspicions.of_state(state)]
             facts[name][when] = stored_states.state_facts(state, len(arrays)) | {"suspicions": own}
             arrays.append(stored_states.state_arrays(state))
     payload = payloads.pack(pa.Table.from_pylist(rows, stored_states.STEPS), pa.Table.from_pylist(arrays))
@@ -136,15 +134,12 @@ def held(pages: Pages, label: str) -> list[Suspicion]:
     entry = backwards.newest(pages, KIND, label)
     if entry is None or _revision(entry) == 1:
         return []
-    return [one for own in entry.facts["measurands"].values() for one in _suspicions(entry, own["after"])]
+    found = (one for own in entry.facts["measurands"].values() for one in own["after"]["suspicions"])
+    return [Suspicion(**one).known_from(entry.number) for one in found]
 
 
 def ended(pages: Pages, label: str) -> list[Suspicion]:
     return [Suspicion(**backwards.checked(entry).facts) for entry in pages.entries(SUSPICION, label)]
-
-
-def _suspicions(entry: Entry, facts: dict[str, Any]) -> list[Suspicion]:
-    return [Suspicion(**one).known_from(entry.number) for one in facts["suspicions"]]
 
 
 def recent_steps(pages: Pages, label: str, most: int, entries: int | None = None) -> pd.DataFrame:
@@ -163,29 +158,21 @@ def recent_steps(pages: Pages, label: str, most: int, entries: int | None = None
     return steps.sort_values("position", kind="stable").tail(most)
 
 
-class _Point(NamedTuple):
-    state: State
-    jumps: list[Suspicion]
-
-
 @dataclass(frozen=True)
 class _Checkpoint:
-    before: _Point | None
+    before: State | None
     rows: pa.Table  # the steps of all measurands
-    after: _Point
+    after: State
 
     def steps(self) -> list[Step]:
-        name = self.after.state.channel.measurand.column
+        name = self.after.channel.measurand.column
         return [stored_states.step_of(row) for row in self.rows.to_pylist() if row["measurand"] == name]
 
     @classmethod
     def read(cls, pages: Pages, entry: Entry, fresh: State) -> "_Checkpoint":
         name, (steps, arrays) = fresh.channel.measurand.column, payloads.unpack(pages.payload(entry))
         kept = {
-            when: _Point(
-                stored_states.state_of(fresh, facts, arrays),
-                [one for one in _suspicions(entry, facts) if one.cause == JUMP],
-            )
+            when: stored_states.state_of(fresh, facts, arrays)
             for when, facts in entry.facts["measurands"][name].items()
         }
         return cls(kept.get("before"), steps, kept["after"])
@@ -193,17 +180,17 @@ class _Checkpoint:
 
 def _resume(
     pages: Pages, label: str, fresh: State, first: tuple[int, int]
-) -> tuple[_Point, dict[tuple[int, int], Step], bool]:
+) -> tuple[State, dict[tuple[int, int], Step], bool]:
     """The newest state before the step `first`, the steps that were taken after it, and whether there are any."""
     later: dict[tuple[int, int], Step] = {}
     for entry in _entries(pages, label):
         found = _Checkpoint.read(pages, entry, fresh)
-        if found.after.state.through < first:
+        if found.after.through < first:
             return found.after, later, bool(later)
         later = {step.key: step for step in found.steps()} | later
-        if found.before and found.before.state.through < first:
+        if found.before and found.before.through < first:
             return found.before, later, True
-    return _Point(fresh, []), later, bool(later)
+    return fresh, later, bool(later)
 
 
 def _entries(pages: Pages, label: str) -> Iterator[Entry]:

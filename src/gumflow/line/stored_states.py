@@ -9,7 +9,7 @@ import pyarrow as pa
 
 from gumflow.monitoring.feedback import State, Tally
 from gumflow.monitoring.first_revision import FirstState
-from gumflow.monitoring.jumps import Run
+from gumflow.monitoring.jumps import Jump, Run
 from gumflow.monitoring.readings import ALL, Event, Reading, Step
 from gumflow.monitoring.sequential import Alarm, Promise, Tests
 
@@ -18,6 +18,7 @@ _ARRAYS = (*_FIRST_ARRAYS, "leans", "squared_errors")
 _TRACKER = ("age", "trim")  # all else of a tracker is the model's, and never changes
 _ALARM = ("total", "since", "raised_at")
 _TESTS = ("audited", "misses", "upward", "downward", "escapes")
+_JUMP = ("since", "shown")
 _PROMISE = ("accepted", "escapes", "expected")
 _TALLY = ("audited", "audited_held", "doubtful", "doubtful_held", "unasked", "unasked_escapes", "recent")
 _READING = {
@@ -74,7 +75,7 @@ def state_facts(state: State, row: int) -> dict[str, Any]:
         "through": state.through,
         "last_read": state.last_read,
         "ordinary": state.ordinary,
-        "jumped": state.jumped,
+        "jumped": {at: _named(one, _JUMP) for at, one in state.jumped.items()},
     }
 
 
@@ -98,7 +99,7 @@ def state_of(fresh: State, facts: dict[str, Any], table: pa.Table) -> State:
         through=tuple(facts["through"]),
         last_read=facts["last_read"],
         ordinary={int(at): position for at, position in facts["ordinary"].items()},
-        jumped=facts["jumped"],
+        jumped={int(at): Jump(**one) for at, one in facts["jumped"].items()},
     )
 
 

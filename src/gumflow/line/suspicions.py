@@ -4,9 +4,9 @@ from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 from gumflow.audit.ledger import END
-from gumflow.monitoring.feedback import PROBATION, State
-from gumflow.monitoring.jumps import CONFIRMED, SUSPICIOUS
-from gumflow.monitoring.readings import ALL, Event, Reading, Step
+from gumflow.monitoring.feedback import State
+from gumflow.monitoring.jumps import SUSPICIOUS
+from gumflow.monitoring.readings import ALL, Event, Step
 
 ALARM, JUMP, RUN = "alarm", "jump", "run"
 """The causes. A run is of far readings that agree, but are too few to confirm a jump."""
@@ -43,50 +43,24 @@ class Suspicion:
 
 
 def of_state(state: State) -> list[Suspicion]:
-    """An alarm, and the runs with a reading out of tolerance. Of its jumps, a state knows only the last.
+    """The jumps and the runs with a reading out of tolerance, and an alarm.
 
     A test's sum leaves zero at the first bad sign. The change came before that, by up to as long as the alarm took.
     """
     name = state.channel.measurand.column
-    starts = [max(2 * alarm.since - (alarm.raised_at or 0), 0) for alarm in state.alarms]
-    found = [Suspicion(name, ALARM, min(starts))] if starts else []
-    for group, run in state.runs.items():
-        if run.is_suspicious and any(reading.bad for reading in run.readings):
-            since = min(state.ordinary.get(group, -1) + 1, run.readings[0].position)
-            found.append(Suspicion(name, RUN, since, group=group, shown=run.readings[SUSPICIOUS - 1].position))
-    return found
-
-
-def stepped(jumps: list[Suspicion], state: State, step: Step, after: State) -> tuple[list[Suspicion], list[Suspicion]]:
-    """The jumps that are held after a step, and the suspicions that it ends.
-
-    A jump ends with an event about its group, or with the group's next jump. A run that readings refute just lapses.
-    """
-    if isinstance(step, Event):
-        groups, new = state.drift.groups, []
-        ended = [one for one in of_state(state) if one not in of_state(after)]
-        ended += [
-            one
-            for one in jumps
-            if step.group == ALL or (one.group != ALL and groups[one.group].is_within(groups[step.group]))
-        ]
-    else:
-        new = _confirmed(state, step, after)
-        ended = [one for one in jumps if any(one.group == other.group for other in new)]
-    return [one for one in jumps if one not in ended] + new, [replace(one, until=step.position) for one in ended]
-
-
-def _confirmed(state: State, reading: Reading, after: State) -> list[Suspicion]:
-    """The jump out of tolerance that a reading confirms. Without an ordinary reading between, two start alike."""
-    if (since := after.jumped) is None or after.ordinary != state.ordinary:
-        return []
-    groups = [
-        group
+    found = [Suspicion(name, JUMP, one.since, group=group, shown=one.shown) for group, one in state.jumped.items()]
+    if starts := [max(2 * alarm.since - (alarm.raised_at or 0), 0) for alarm in state.alarms]:
+        found.append(Suspicion(name, ALARM, min(starts)))
+    return found + [
+        Suspicion(name, RUN, state.start_of(group), group=group, shown=run.readings[SUSPICIOUS - 1].position)
         for group, run in state.runs.items()
-        if len(run.readings) >= CONFIRMED - 1
-        and group not in after.runs
-        and after.probation.get(group) == PROBATION
-        and any(one.bad for one in (*run.readings, reading))
+        if run.is_suspicious and run.is_bad
     ]
-    name = state.channel.measurand.column
-    return [Suspicion(name, JUMP, since, group=group, shown=reading.position) for group in groups]
+
+
+def ended_by(step: Step, state: State, after: State) -> list[Suspicion]:
+    """A jump ends with an event about its group, or with the group's next jump. A run that readings refute lapses."""
+    if not isinstance(step, Event) and after.jumped == state.jumped:
+        return []
+    gone = [one for one in of_state(state) if one not in of_state(after)]
+    return [replace(one, until=step.position) for one in gone if isinstance(step, Event) or one.cause == JUMP]

@@ -53,7 +53,7 @@ class Tally:
 
 @dataclass(frozen=True)
 class State:
-    """`tests`, `runs`, `probation` and `ordinary` are by the number of a group, or ALL."""
+    """`tests`, `runs`, `probation`, `ordinary` and `jumped` are by the number of a group, or ALL."""
 
     channel: Channel
     drift: Drift
@@ -67,7 +67,7 @@ class State:
     through: tuple[int, int] = (-1, 0)  # the key of the last step
     last_read: int = -1  # the position of the last reading
     ordinary: dict[int, int] = field(default_factory=dict)  # the position of the last reading that the level explained
-    jumped: int | None = None  # the first position that a confirmed jump out of tolerance may have affected
+    jumped: dict[int, jumps.Jump] = field(default_factory=dict)  # the last one out of tolerance, until an event
 
     @classmethod
     def fresh(cls, channel: Channel, label_names: tuple[str, ...], false_alarm: float) -> Self:
@@ -133,6 +133,10 @@ class State:
         levels, own = self.tracker.mean[SLOPES + self.tracker.slopes :], self.drift.groups[group]
         alike = [at for at, other in enumerate(self.drift.groups) if other.columns == own.columns and at != group]
         return float(levels[group] - np.median(levels[alike]))
+
+    def start_of(self, group: int) -> int:
+        """The first position that a group's run may have affected."""
+        return min(self.ordinary.get(group, -1) + 1, self.runs[group].readings[0].position)
 
     def error_of(self, reading: Reading) -> tuple[float, float]:
         """The reading's error and its uncertainty, in typical u.
@@ -235,26 +239,28 @@ class State:
         tracker = replace(tracker, noises=self.tracker.noises, log_likelihoods=self.tracker.log_likelihoods)
         tests = {at: one if one.missing.is_raised else replace(one, missing=Alarm()) for at, one in self.tests.items()}
         runs = {at: other for at, other in self.runs.items() if other.readings[-1] not in run.readings}
-        since = min(self.ordinary.get(group, -1) + 1, run.readings[0].position)
-        jumped = since if any(reading.bad for reading in run.readings) else self.jumped
-        probation = self.probation | {group: PROBATION}
+        jump, probation = (
+            jumps.Jump(self.start_of(group), run.readings[-1].position),
+            self.probation | {group: PROBATION},
+        )
+        jumped = self.jumped | {group: jump} if run.is_bad else self.jumped
         return replace(self, tracker=tracker, tests=tests, runs=runs, probation=probation, jumped=jumped)
 
     def _after_event(self, event: Event) -> "State":
         """The level is unknown again to about two typical u, and the tests that it bears on start anew."""
         tracker = self.tracker.reopened(_EVENT_VARIANCE, None if event.group == ALL else event.group)
         if event.group == ALL:
-            return replace(self, tracker=tracker, tests={}, runs={}, promise=Promise(), tally=Tally(), jumped=None)
+            return replace(self, tracker=tracker, tests={}, runs={}, promise=Promise(), tally=Tally(), jumped={})
         own, groups = self.tests.get(event.group, Tests()), self.drift.groups
-        tests = {
-            at: one for at, one in self.tests.items() if at == ALL or not groups[at].is_within(groups[event.group])
-        }
+        within = {at for at, group in enumerate(groups) if group.is_within(groups[event.group])}
+        tests = {at: one for at, one in self.tests.items() if at not in within}
+        jumped = {at: one for at, one in self.jumped.items() if at not in within}
         whole = tests.get(ALL, Tests())
         if not whole.missing.is_raised or own.missing.is_raised or own.misses >= _OWN_SHARE * whole.misses:
             tests.pop(ALL, None)
         runs = {at: run for at, run in self.runs.items() if any(event.group not in one.groups for one in run.readings)}
         promise = Promise() if own.escapes >= _OWN_SHARE * self.promise.escapes > 0 else self.promise
-        return replace(self, tracker=tracker, tests=tests, runs=runs, promise=promise)
+        return replace(self, tracker=tracker, tests=tests, runs=runs, promise=promise, jumped=jumped)
 
 
 def follow(state: State, steps: Iterable[Step]) -> Iterator[tuple[Step, State]]:

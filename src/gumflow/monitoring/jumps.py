@@ -31,8 +31,18 @@ class Run:
         return len(self.readings) >= SUSPICIOUS and not all(reading.returned for reading in self.readings)
 
     @property
+    def is_bad(self) -> bool:
+        return any(reading.bad for reading in self.readings)
+
+    @property
     def is_confirmed(self) -> bool:
         return len(self.readings) >= CONFIRMED and self.is_suspicious
+
+
+@dataclass(frozen=True)
+class Jump:
+    since: int  # the first position that it may have affected
+    shown: int  # the position of the reading that confirmed it
 
 
 def extended(run: Run | None, reading: Reading, misfit: float, surprise: float) -> Run | None:
