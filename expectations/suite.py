@@ -13,7 +13,7 @@ from gumflow.dataset.dataset import Dataset
 from gumflow.dataset.sources import named_columns
 from gumflow.dataset.variables import unreduced
 from gumflow.errors import listing, suggest
-from gumflow.files.cells.numbers import split_numbers
+from gumflow.files.cells.numbers import OVERLOAD, split_numbers
 from gumflow.plan import Measurand, Plan
 
 FEWEST_MEASURED = 30
@@ -132,9 +132,11 @@ def _number_checks(name: str, dataset: Dataset, plan: Plan, table: pd.DataFrame)
     )
     if table[name].dtype != float:
         return
+    most = OVERLOAD if name in dataset.measurands else _LARGEST
+    fault = "is not finite" if np.isinf(values).any() else "is an instrument's code for a reading that failed"
     yield Check(
-        gxe.ExpectColumnValuesToBeBetween(column=name, min_value=-_LARGEST, max_value=_LARGEST),
-        lambda: f"{_cells(name, dataset, table, np.isinf(values))} is not finite. Correct or empty the cell.",
+        gxe.ExpectColumnValuesToBeBetween(column=name, min_value=-most, max_value=most),
+        lambda: f"{_cells(name, dataset, table, np.abs(values) > most)} {fault}. Correct or empty the cell.",
     )
     if (plausible := plan.data.ranges.get(name)) and (plausible.min, plausible.max) != (None, None):
         low = -np.inf if plausible.min is None else plausible.min

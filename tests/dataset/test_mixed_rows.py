@@ -106,6 +106,10 @@ def test_appended_qdas_files_that_agree_are_read():
         ("serial,bore,unit\nA1,0.79,in\n", "in in, but in mm"),
         ("serial,feature,actual,unit\nA1,bore,0.79,in\n", "in in, but in mm"),
         ("Serial: A1\nUnit: in\n\nfeature,actual\nbore,0.79\nlength,3.1\n", "in in, but in mm"),
+        ("Unit: in\n\nserial,bore,length\nA1,0.79,3.1\n", "unit in, and the model has 'bore' in mm"),
+        ("serial,bore\nA1,20.1\nA2,+9.9E+37\n", "line 3: 'bore' is 9.9e.37, an instrument's code"),
+        ("serial,Operation,bore\nA1,10,19.5\nA1,20,20.1\n", "'Operation' tells them apart"),
+        ("serial,Stage,bore\nA1,rough,19.5\nA1,finish,20.1\n", "'Stage' tells them apart"),
         ("serial,feature,axis,actual\nA1,bore,X,55.2\nA1,bore,D,20.1\n", "'axis' tells them apart"),
     ],
 )
@@ -118,6 +122,17 @@ def test_record_refuses_what_training_never_saw(text, message):
 @pytest.mark.parametrize("text", ["serial,bore,unit\nA1,20.1,C\n", "serial,bore,mass,unit\nA1,20.1,5,g\n"])
 def test_record_takes_a_unit_of_something_else(text):
     assert recorded(saved("r.csv", text), saved("m.csv", PARTS[["serial", "bore"]])) == [20.1]
+
+
+def test_record_warns_of_a_unit_above_the_table_that_may_be_of_other_columns(caplog):
+    file = saved("r.csv", "Unit: um\n\nserial,bore,Ra\nA1,20.1,0.8\n")
+    assert recorded(file, saved("m.csv", PARTS[["serial", "bore"]])) == [20.1]
+    assert "gives the unit um, and the model has 'bore' in mm" in caplog.text
+
+
+@pytest.mark.parametrize(("cells", "read"), [(["10h11", "12h11"],) * 2, (["10h11", "12h30"], ["10:11:00", "12:30:00"])])
+def test_a_fit_is_no_time_of_day(cells, read):
+    assert read_file(saved("a.csv", pd.DataFrame({"a": cells, "b": [1.5, 2.5]}))).frame.a.tolist() == read
 
 
 def test_record_reads_the_sheet_of_the_plan_and_else_any():

@@ -52,6 +52,7 @@ def test_exactly_enough_measured_parts_pass(check, parts):
         ([3], "y", "~0.1", {}, "a.csv, line 5, column 'y': '~0.1' is text"),
         (slice(10, None), "y", "open", {}, "column 'y': 'open' is text"),
         ([3], "x", "inf", {}, "a.csv, line 5, column 'x': inf is not finite"),
+        ([3], "y", "9.9e37", {}, "line 5, column 'y': 9.9e"),
         ([3], "y", "-inf", {}, "a.csv, line 5, column 'y': -inf is not finite"),
         ([3], "x", 999, {"ranges": {"x": {"max": 60}}}, "line 5, column 'x': 999.0 is outside"),
         ([3], "y", 0, {"transform": "log"}, "line 5, column 'y': 0.0 is not positive"),

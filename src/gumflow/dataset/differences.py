@@ -33,6 +33,7 @@ QUANTITY = words(
     "|sensor|channel|variable|(?:tag|var|feature|signal)name|field|metric|item|dataitem"
     "|caract[eé]r[ií]sti(?:que|ca)|caratteristica|param[eè]tr[eo]|parámetro|тег|параметр|analysis|method"
 )
+_STAGE = words("operation|stage|process[ _]?step|arbeits(?:gang|folge|schritt)|afo|vorgang")
 READING = words(
     "reading|repeat|repetition|rep|replicate|replica|trial|measurement|meas|determination|messung|mess|wiederholung|wdh"
 )
@@ -220,9 +221,8 @@ def _separates(name: str, cells: pd.Series, groups: np.ndarray, numbers: np.ndar
         return False
     if pairs < 1.5 * count:  # Too few entries come again to compare them.
         is_alone = not groups.any() and not _counts(cells, groups)  # As in the report of one part.
-        return not is_number and bool(
-            QUANTITY.search(name) or (is_alone and is_quantity(name, cells, pd.Series(numbers)))
-        )
+        is_kind = QUANTITY.search(name) or (is_alone and is_quantity(name, cells, pd.Series(numbers)))
+        return bool((is_label and _STAGE.search(name)) or (not is_number and is_kind))
     means = np.bincount(groups, numbers) / np.bincount(groups)
     errors = numbers - means[groups]
     is_close = np.median(np.abs(errors)) < 3 * np.median(np.abs(means - np.median(means)))

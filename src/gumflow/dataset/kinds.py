@@ -10,7 +10,7 @@ from gumflow.dataset.variables import entries
 from gumflow.errors import InputError, listing
 from gumflow.files.cells.labels import categories
 from gumflow.files.cells.numbers import split_numbers
-from gumflow.files.cells.units import is_unit
+from gumflow.files.cells.units import is_surely_unit
 from gumflow.files.layout.titles import UNIT, is_titled
 from gumflow.files.names import match_names
 from gumflow.files.table import Table
@@ -56,7 +56,7 @@ def refuse_mixed_units(table: Table, measurands: Sequence[str]) -> None:
     for name in (name for name, cells in table.frame.items() if is_titled(name, UNIT) and cells.dtype == "str"):
         for measurand in measurands:
             sizes = pd.Series(np.abs(split_numbers(table.frame[measurand])[0])).groupby(table.frame[name]).median()
-            if all(is_unit(unit) and not unit.isupper() for unit in sizes.index) and sizes.max() > 2 * sizes.min():
+            if all(map(is_surely_unit, sizes.index)) and sizes.max() > 2 * sizes.min():
                 raise InputError(
                     f"{table.name}: by the column {name!r}, {measurand!r} is given in "
                     f"{listing(map(repr, sizes.dropna().index))}. Values are never converted. Export all in one "

@@ -3,7 +3,7 @@
 import logging
 from collections.abc import Iterator
 from dataclasses import replace
-from itertools import pairwise
+from itertools import pairwise, product
 from pathlib import Path
 
 import numpy as np
@@ -20,7 +20,8 @@ from gumflow.dataset.sources import keys_of
 from gumflow.dataset.timeline import date_and_clock, date_columns, with_time
 from gumflow.dataset.variables import lookalike_notes, names_in, unit_of_rows, unreduced
 from gumflow.errors import InputError, listing
-from gumflow.files.cells.numbers import split_numbers
+from gumflow.files.cells.numbers import OVERLOAD, split_numbers
+from gumflow.files.cells.units import are_inches_and_metres, same_unit
 from gumflow.files.formats.workbook import visible_sheets
 from gumflow.files.layout.titles import UNIT, is_titled
 from gumflow.files.names import find_name, match_names
@@ -70,6 +71,7 @@ def read_physical_values(
     require_readings(table, [str(keys.part_id)], present, keys)
     refuse_mixed_units(table, present)
     require_units(_with_stated_units(table, present), units, "the model")
+    _check_unit_above(table, {name: units[name] for name in present if name in units and name not in table.units})
     long = pd.concat([_values(table, str(keys.part_id), name) for name in present], ignore_index=True)
     if long.empty:
         raise InputError(f"{table.name} holds no value of {listing(map(repr, present))}.")
@@ -86,6 +88,19 @@ def _with_stated_units(table: Table, measurands: list[str]) -> Table:
             ):
                 units[name] = unit
     return replace(table, units=units)
+
+
+def _check_unit_above(table: Table, units: dict[str, str]) -> None:
+    """A report in mm may have a roughness in µm or an angle among its columns, but no length in inches."""
+    stated = {unit for record in table.records if (unit := record["dialect"].get("unit_above"))}
+    for (name, unit), above in product(units.items(), sorted(stated)):
+        difference = (
+            f"{table.name}: a line above the table gives the unit {above}, and the model has {name!r} in {unit}."
+        )
+        if are_inches_and_metres(above, unit):
+            raise InputError(f"{difference} Values are never converted: give both in the same unit.")
+        if not same_unit(above, unit):
+            logging.getLogger("gumflow").warning("%s Its values are taken as %s.", difference, unit)
 
 
 def _read(file: Path, plan: Plan, keys: Keys, id_names: list[str], options: FileOptions) -> tuple[Table, Source]:
@@ -188,5 +203,10 @@ def _values(table: Table, part_id: str, name: str) -> pd.DataFrame:
     if (faulty := is_text | np.isinf(values)).any():
         place = table.where(np.flatnonzero(faulty))
         raise InputError(f"{place}: {name!r} is not a finite number. Nothing was recorded.")
+    if (faulty := np.abs(values) > OVERLOAD).any():
+        raise InputError(
+            f"{table.where(np.flatnonzero(faulty))}: {name!r} is {values[faulty][0]:g}, an instrument's code for a "
+            "reading that failed or is out of range. Correct or empty the cell. Nothing was recorded."
+        )
     long = replace(table, frame=pd.DataFrame({_ID: table.frame[part_id], "measurand": name, "value": values}))
     return averaged(long.take(np.flatnonzero(~np.isnan(values))), _ID, ["value"]).frame

@@ -83,7 +83,7 @@ def with_moment(table: Table, time: str, clock: str | None, timezone: str | None
     table = with_time(table, time, clock, None)
     if doubt := doubt_about_clock(table, time):
         raise InputError(doubt)
-    return with_time(table, time, None, timezone)
+    return _zoned(table, time, timezone)
 
 
 def lacks_times(clock: pd.Series) -> bool:
@@ -112,9 +112,14 @@ def with_time(table: Table, time: str, clock: str | None, timezone: str | None) 
         if since_midnight is None or column.dtype.kind != "M":
             raise InputError(f"{table.name}: {time!r} and {clock!r} are not a date and a time of day.")
         column = column.dt.normalize() + since_midnight.fillna(pd.Timedelta(0))
-    if timezone is not None and column.dtype.kind == "M" and column.dt.tz is None:
-        column = _in_utc(table, column, timezone)
-    return table.with_column(time, column)
+    return _zoned(table.with_column(time, column), time, timezone)
+
+
+def _zoned(table: Table, time: str, timezone: str | None) -> Table:
+    column = table.frame[time]
+    if timezone is None or column.dtype.kind != "M" or column.dt.tz is not None:
+        return table
+    return table.with_column(time, _in_utc(table, column, timezone))
 
 
 def _in_utc(table: Table, local: pd.Series, timezone: str) -> pd.Series:

@@ -14,7 +14,7 @@ from gumflow.errors import InputError, listing, suggest
 from gumflow.files.cells.columns import stand_ins
 from gumflow.files.cells.labels import identifiers_of, without_stand_ins
 from gumflow.files.cells.numbers import is_numeric, split_numbers
-from gumflow.files.cells.units import is_unit, same_unit, unit_in_name
+from gumflow.files.cells.units import is_surely_unit, same_unit, unit_in_name
 from gumflow.files.layout.titles import UNIT, is_titled
 from gumflow.files.limits import check_limit
 from gumflow.files.names import find_name, fold, match_names
@@ -144,8 +144,8 @@ def unit_of_rows(table: Table, column: str | None, rows: np.ndarray, name: str) 
     if found is None:
         return None
     cells = table.frame[found].iloc[rows].dropna().drop_duplicates()
-    if found != column:  # `Unit` may as well name a plant's units, such as A and C.
-        cells = cells.loc[[is_unit(cell) and not re.fullmatch(r"[A-Z\d-]+", cell) for cell in map(str, cells)]]
+    if found != column:
+        cells = cells.loc[[is_surely_unit(str(cell)) for cell in cells]]
     for row, unit in cells.items():
         if not same_unit(str(unit), str(cells.iloc[0])):
             raise InputError(

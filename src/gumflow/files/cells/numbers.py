@@ -19,6 +19,9 @@ _BELOW_OR_ABOVE = "(?:[<>]=?|[≤≥]) ?"
 BOUND = rf"{_BELOW_OR_ABOVE}(?:{LOOKS_NUMERIC}|(?i:LO[DQR]|M?DL|BG|NW?G))"
 """A laboratory's `<0.01` or `<LOQ`."""
 
+OVERLOAD = 1e30
+"""No measurand is so large. Instruments write 9.9e37 or 3.4e38 for a reading that is out of range, or that failed."""
+
 FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)} | {0x3000: 0x20}
 
 _ID_NAME = re.compile(r"serial|serien|barcode|(?:^|[\W_])(?:id|sn|nr|no|part|code|lot|batch)\.?$", re.IGNORECASE)

@@ -40,6 +40,8 @@ _UNUSUAL = (
     rf"(?:{_DAY},? )?(?:[012]?\d ?h ?[0-5]\d|[\d:]+ ?[AaPp]\.[ \xa0]?[Mm]\.|\d\d?:\d\d:\d\d:\d{{3}})|"
     rf"(?:{_DAY} )?(?:오[전후]|[上下]午|午[前後]) ?[\d:]+|{_DAY} [\d:.]+ (?:CES?T|MES?Z)"
 )
+_FIT = r"^[1-9]\d* ?h ?(?:\d|1[0-4])$"
+"""A shaft of ISO 286, such as 10h11."""
 DATE_NAME = re.compile(r"(?:^|[\W_])(?:date|datum|dato|datetime|timestamp|zeitstempel)$|ed[ _]at$", re.I)
 _MONTHS = "jan feb mar|mär|mrz apr may|mai jun jul aug sep oct|okt nov dec|dez"
 _MONTH = {name: str(number) for number, names in enumerate(_MONTHS.split(), 1) for name in names.split("|")}
@@ -79,7 +81,7 @@ def lacks_clock(column: object) -> bool:
 
 def in_usual_form(text: pa.Array) -> pa.Array:
     """Dates and times as other countries and programs write them, in the form that `DATE` and `CLOCK` know."""
-    if not looks_like(text, _UNUSUAL):
+    if not looks_like(text, _UNUSUAL) or matches(sample_of(text), _FIT).all():
         return text
     for pattern, usual in _RESPELLINGS.items():
         text = pc.replace_substring_regex(text, pattern, usual)

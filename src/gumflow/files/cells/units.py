@@ -27,6 +27,11 @@ def is_unit(cell: str) -> bool:
     return unit is None or cell.startswith("[") or bool(_UNIT.fullmatch(unicodedata.normalize("NFKC", unit)))
 
 
+def is_surely_unit(cell: str) -> bool:
+    """Of what stands under the title `Unit`, which may as well name a plant's units, such as A and C."""
+    return is_unit(cell) and not re.fullmatch(r"[A-Z\d-]+", cell)
+
+
 def unit_in_name(name: str) -> str | None:
     """The unit at the end of a name such as `pressure [bar]` or `age (day)`."""
     found = re.search(r"[\[(]([^\[\]()]+)[\])]$", name)
@@ -48,6 +53,12 @@ def unit_in_cells(cells: Iterable[str]) -> str | None:
 def same_unit(one: str | None, other: str | None) -> bool:
     """False only if both are given and differ by more than their spelling (`µm`, `um`)."""
     return one is None or other is None or _spelled(one) == _spelled(other)
+
+
+def are_inches_and_metres(one: str, other: str) -> bool:
+    inches, metres = {"in", "inch", "inches", "ft"}, {"nm", "um", "mm", "cm", "m"}
+    both = {_spelled(one), _spelled(other)}
+    return bool(both & inches and both & metres)
 
 
 def _spelled(unit: str) -> str:

@@ -8,7 +8,7 @@ import numpy as np
 from gumflow.errors import InputError, listing, suggest
 from gumflow.files.cells.numbers import matches
 from gumflow.files.cells.raw import Cells
-from gumflow.files.cells.units import is_unit
+from gumflow.files.cells.units import clean_unit, is_surely_unit, is_unit
 from gumflow.files.layout.grid import Grid
 from gumflow.files.layout.profile import Row, is_value
 from gumflow.files.layout.titles import ACTUAL, CHARACTERISTIC, POSITION, TAG, UNIT, is_id_title, is_titled
@@ -60,6 +60,11 @@ def shared_by_all(grid: Grid, present: Sequence[str], request: Request) -> tuple
     """For parts in columns: the chosen lines with their one value, and the names of the others."""
     columns, unread = columns_from_above(grid, {}, present, request)
     return {name: cells.text[0].as_py() for name, cells in columns.items()}, unread
+
+
+def unit_above(grid: Grid) -> str | None:
+    lines = (pair for row in grid.preamble for pair in named_values(row, grid.delimiter))
+    return next((clean_unit(value) for name, value in lines if is_titled(name, UNIT) and is_surely_unit(value)), None)
 
 
 def _refuse_unplaced(grid: Grid, name: str, later: Mapping[int, Row]) -> None:

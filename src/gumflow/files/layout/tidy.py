@@ -7,7 +7,7 @@ import numpy as np
 from gumflow.files.cells.columns import typed_table
 from gumflow.files.cells.units import clean_unit
 from gumflow.files.layout import blocks, summaries
-from gumflow.files.layout.above import columns_from_above
+from gumflow.files.layout.above import columns_from_above, unit_above
 from gumflow.files.layout.grid import Grid, Sieve
 from gumflow.files.layout.ragged import settle_ragged
 from gumflow.files.layout.sideways import lists_measurand, looks_sideways, turned
@@ -35,7 +35,7 @@ def grid_table(grid: Grid, request: Request, usual_marks: str) -> Table:
     found = {
         "header_line": 0 if header.names is None else grid.head_lines[header.names],
         "units_row": header.units is not None,
-    }
+    } | ({"unit_above": unit} if (unit := unit_above(grid)) else {})
     return replace(
         table,
         dialect=table.dialect | found,
