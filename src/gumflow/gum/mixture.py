@@ -1,6 +1,6 @@
 """One mixture of normal or log-normal distributions for each part."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import logsumexp, ndtr, ndtri
@@ -51,10 +51,10 @@ class Mixture:
 
     def interval(self, coverage: float) -> tuple[Floats, Floats]:
         """The probabilistically symmetric coverage interval."""
-        low = self.quantile((1 - coverage) / 2)
-        if self.locations.shape[1] == 1 and not self.log and self.bounds == UNBOUNDED:
-            return low, 2 * self.locations[:, 0] - low
-        return low, self.quantile((1 + coverage) / 2)
+        if self.locations.shape[1] > 1 or self.log:
+            return self.quantile((1 - coverage) / 2), self.quantile((1 + coverage) / 2)
+        low = (self if self.bounds == UNBOUNDED else replace(self, bounds=UNBOUNDED)).quantile((1 - coverage) / 2)
+        return self.bounded(low), self.bounded(2 * self.locations[:, 0] - low)
 
     def bounded(self, y: Floats) -> Floats:
         return y if self.bounds == UNBOUNDED else np.clip(y, *self.bounds)

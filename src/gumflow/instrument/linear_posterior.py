@@ -8,6 +8,7 @@ import numpy as np
 
 from gumflow.arrays import Floats
 from gumflow.instrument.design import Design, Draws, Moments, noise_variance
+from gumflow.instrument.mean_noise import MeanNoise
 
 
 class Features(Protocol):
@@ -46,10 +47,11 @@ class LinearPosterior(Generic[B]):
         )
 
     def _noise(self, design: Design) -> Floats:
-        noise = 2 * design.psi @ self.noise_weights.T  # `noise_variance`, in place
-        np.exp(np.minimum(noise, 2 * self.noise_ceiling, out=noise), out=noise)
-        mean: Floats = noise.mean(axis=1) + design.floor
-        return mean
+        return self._mean_noise(design.psi) + design.floor
+
+    @cached_property
+    def _mean_noise(self) -> MeanNoise:
+        return MeanNoise(self.noise_weights, self.noise_ceiling)
 
     @cached_property
     def _axes(self) -> tuple[Floats, Floats, Floats]:
