@@ -27,7 +27,7 @@ import gumflow
 FIXTURES = Path(__file__).parent
 OLDEST, NEWEST, SECOND = "1/runs-3.11", "1/runs-3.13", "2/runs-3.11"
 MODELS = [(OLDEST, "network"), (OLDEST, "neighbours"), (OLDEST, "roughness"), (OLDEST, "lots"), (NEWEST, "roughness")]
-MODELS += [(SECOND, "equation"), (SECOND, "lots"), (SECOND, "network")]
+MODELS += [(SECOND, "network"), (SECOND, "equation"), (SECOND, "lots")]
 BEFORE_FEEDBACK, UNDER_FEEDBACK, AFTER_AN_EVENT, NEXT = range(4)
 LIBRARIES = ("numpy", "scipy", "pandas", "pymc", "pytensor", "numba", "nutpie", "arviz")
 
