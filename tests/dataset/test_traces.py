@@ -113,6 +113,17 @@ def test_a_later_trace_may_not_change_its_units(load, tmp_path):
         read_parts([tmp_path / "a.csv"], schema, tmp_path / "t.csv")
 
 
+def test_a_later_trace_of_another_duration_is_flagged_where_the_duration_is_no_input(load):
+    samples = pd.DataFrame([{"id": n, "t": t, "p": n * t} for n in (1, 2, 3) for t in range(6)])
+    schema = load({"t.csv": samples}).schema
+    assert "trace duration" not in schema.input_index
+    later = samples.assign(t=samples.t * samples.id.map({1: 1000, 2: 1.2, 3: 1 / 60}))
+    problems = parts_from_frame(pd.DataFrame({"id": [1, 2, 3]}), schema, later).problems
+    assert list(problems) == [0, 2]
+    assert "over twice" in problems[0]
+    assert "under half" in problems[2]
+
+
 def test_parts_and_traces_without_each_other_are_counted(load, ramps):
     dataset = load({"t.csv": ramps.replace({"id": {1: 7}})})
     assert dataset.part_ids == ["2", "3"]

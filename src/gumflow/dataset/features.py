@@ -16,6 +16,7 @@ from gumflow.files.cells.numbers import split_numbers
 
 PART, TIME, PHASE = "trace part", "trace time", "trace phase"
 """The columns of tidy traces, beside the signals."""
+DURATION = "trace duration"
 
 _BATCH_ROWS = 100_000
 
@@ -59,12 +60,12 @@ def _batch(rows: pd.DataFrame, starts: np.ndarray, schema: TraceSchema, problems
     time = rows[TIME].to_numpy(float)
     time = time - time[starts][part]
     duration = np.maximum.reduceat(time, starts)
-    columns = {"trace duration": duration}
+    columns = {DURATION: duration}
     phase = pd.Index(schema.phases).get_indexer(rows[PHASE]) if schema.phases else None
     if phase is not None:
         weight = _weights(part, time)
         for number, name in enumerate(schema.phases):
-            columns[f"trace duration ({name})"] = np.bincount(part, weight * (phase == number), count)
+            columns[f"{DURATION} ({name})"] = np.bincount(part, weight * (phase == number), count)
         for at in np.unique(part[(phase < 0) & rows[PHASE].notna().to_numpy()]):
             problems[ids[at]] = "its trace has a phase that the training traces do not"
     for signal in schema.signals:

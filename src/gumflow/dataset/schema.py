@@ -38,6 +38,8 @@ class TraceSchema(_Frozen):
     segments: int
     phases: list[str] = []
     units: dict[str, str] = {}
+    durations: tuple[float, float] | None = None
+    """The shortest and the longest in training, where the duration is no input, and so outside the domain's check."""
 
 
 class Dialect(_Frozen):

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from gumflow.dataset.features import PART, TraceFeatures, feature_units, trace_features
+from gumflow.dataset.features import DURATION, PART, TraceFeatures, feature_units, trace_features
 from gumflow.dataset.joining import Joined
 from gumflow.dataset.roles import uninformative
 from gumflow.dataset.schema import Input, Schema, TraceSchema
@@ -81,4 +81,6 @@ def with_features(
         raise InputError(f"{listing(map(repr, taken))} is both a column and a trace feature. Rename the column.")
     units = feature_units(schema.traces, names)
     inputs = schema.inputs + [Input(name=name, kind="number", unit=units.get(name)) for name in names]
-    return schema.model_copy(update={"inputs": inputs}), unused
+    durations = (float(values[DURATION].min()), float(values[DURATION].max())) if DURATION in unused else None
+    traces = schema.traces.model_copy(update={"durations": durations})
+    return schema.model_copy(update={"inputs": inputs, "traces": traces}), unused

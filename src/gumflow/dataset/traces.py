@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from gumflow.dataset.features import PART, PHASE, TIME, TraceFeatures, trace_features
+from gumflow.dataset.features import DURATION, PART, PHASE, TIME, TraceFeatures, trace_features
 from gumflow.dataset.ids import SEPARATOR, labels_of, respelled
 from gumflow.dataset.problems import Problems
 from gumflow.dataset.rules import Keys
@@ -131,9 +131,18 @@ def feature_inputs(
     problems.traces = traces.problems
     for row in np.flatnonzero(known.isin(traces.problems)).tolist():
         problems.by_row.setdefault(row, traces.problems[ids[row]])
+    if schema.traces.durations and DURATION in traces.values:
+        _flag_durations(traces.values[DURATION].reindex(ids).to_numpy(), *schema.traces.durations, problems)
     plain = {column.name for column in schema.columns} | {lag.name for lag in schema.lags}
     table = traces.values.reindex(index=ids, columns=[name for name in schema.input_index if name not in plain])
     return {name: column.to_numpy(float) for name, column in table.items()}
+
+
+def _flag_durations(durations: np.ndarray, shortest: float, longest: float, problems: Problems) -> None:
+    """Milliseconds for seconds make every slope nearly zero, which may well lie within the training range."""
+    reason = "its trace lasts {} as long as any in training: is it whole, and its time in the same unit?"
+    problems.flag(durations > 2 * longest, reason.format("over twice"))
+    problems.flag(durations < shortest / 2, reason.format("under half"))
 
 
 def _id_in_name(file: Path, pattern: str | None) -> str:
