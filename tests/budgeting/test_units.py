@@ -117,6 +117,32 @@ def test_a_stored_budget_is_evaluated_in_si_units_in_spite_of_a_doubt(formula, i
     assert (value_of(found), len(found.doubts)) == (pytest.approx(value), 1)
 
 
+@pytest.mark.parametrize(
+    ("formula", "reading", "correction", "share", "whole", "u"),
+    [
+        ("x + c", "1000 N", "-0.3 N", "0.05 %", "1000 N", 0.5),
+        ("c + 0*x - x", "10 V", "20 µV", "5 ppm", "1e+07 µV", 5e-5),
+        ("x + c", 1000, -0.3, "0.05 %", "1000", 0.5),
+        ("x*(1 + c)", "1000 N", 0.0002, "0.05 %", "1", 0.5),
+    ],
+)
+def test_a_fine_share_beside_a_correction_has_to_say_of_what(formula, reading, correction, share, whole, u):
+    def found(width):
+        return formulated(formula, {"x": reading, "c": {"value": correction, "u": width}})
+
+    with pytest.raises(InputError, match=re.escape(f"'{share} of {whole}' for the second")):
+        found(share)
+    assert propagate(found(f"{share} of {whole}")).outputs["y"].results["first_order"].u == pytest.approx(u)
+    assert not found(f"{share} of value").warnings
+
+
+@pytest.mark.parametrize(("value", "is_noted"), [("1.2 mg", True), ("50 g", False)])
+def test_a_coarse_share_is_one_of_the_summand_itself(value, is_noted):
+    found = formulated("x + c", {"x": "100 g", "c": {"value": value, "u": "10 %"}})
+    assert found.inputs.u[1] == pytest.approx(float(value.split()[0]) / 10)
+    assert ("is taken as a share of c" in " ".join(found.warnings)) == is_noted
+
+
 def test_an_angle_is_not_continued_where_the_model_folds_it():
     inputs = {"x": {"value": -1, "u": 0}, "z": {"value": 0, "u": 0.01}}
     simulated = propagate(formulated("abs(atan2(z, x))", inputs)).outputs["y"].results["monte_carlo"]

@@ -10,6 +10,8 @@ from gumflow.budgeting.quantities import Evaluated, evaluate_quantities
 from gumflow.budgeting.specification import Specification, specification_of
 from gumflow.budgeting.units import plausibility
 from gumflow.budgeting.units.conversion import with_units
+from gumflow.budgeting.units.corrections import shares_of_corrections
+from gumflow.budgeting.units.degrees import doubts_of_degrees
 from gumflow.budgeting.units.reading import Unit
 from gumflow.errors import InputError
 from gumflow.gum.budgets.branches import without_jumps
@@ -72,6 +74,8 @@ def formulate(budget: Budget, is_stored: bool = False) -> Formulation:
         doubts = [*converted.doubts, *plausibility.doubts_of_observations(evaluated)]
     else:
         doubts = list(plausibility.doubts_without_units(model, labels))
+    unsure, noted = shares_of_corrections(model, evaluated)
+    doubts += (doubts_of_degrees(_needed(budget), evaluated) if not doubts else []) + unsure
     if doubts and not is_stored:
         raise InputError(doubts[0])
     values = model.evaluate([np.float64(one.value) for one in evaluated.inputs.each])
@@ -86,7 +90,7 @@ def formulate(budget: Budget, is_stored: bool = False) -> Formulation:
     if budget.monte_carlo.trials < (least := least_trials(budget.coverage)):
         raise InputError(f"monte_carlo: this coverage probability needs at least {least:,} trials.")
     model, jumps = without_jumps(model, evaluated.inputs)
-    warnings += [*jumps, *plausibility.warnings_of_shares(model, values, labels, units)]
+    warnings += [*noted, *jumps, *plausibility.warnings_of_shares(model, values, labels, units)]
     specification = specification_of(budget, measurands, labels)
     return Formulation(budget, model, evaluated, labels, measurands, specification, doubts, warnings)
 

@@ -32,6 +32,8 @@ class Evaluated:
     resolutions: dict[int, float]
     """By the position of the input that stands for one."""
     observations: dict[str, list[float]]
+    shares: dict[str, tuple[float, str]]
+    """By quantity, a width that was taken as a share of its value without saying so: as a fraction, and as written."""
 
     def step_of(self, name: str, model: Model) -> int:
         steps = [model.input(at) for at in self.positions[name]]
@@ -49,7 +51,7 @@ def evaluate_quantities(
 ) -> Evaluated:
     """`key` is where they are declared, for messages."""
     each: list[Input] = []
-    kinds, positions, units, resolutions, observations = [], {}, {}, {}, {}
+    kinds, positions, units, resolutions, observations, shares = [], {}, {}, {}, {}, {}
     for name, quantity in quantities.items():
         scale, start = Scale(unit_of(quantity), f"{key}.{name}", resolution=quantity.resolution), len(each)
         if quantity.observations:
@@ -59,6 +61,10 @@ def evaluate_quantities(
         elif not quantity.is_resolution:
             each.append(_type_b(name, quantity, scale))
             kinds.append(_shape_of(quantity))
+            if share := scale.unassigned_share(
+                quantity.expanded_u or quantity.u or quantity.half_width, each[-1].value
+            ):
+                shares[name] = share
         if quantity.resolution:
             each.append(_resolution(name, quantity, each[start:], scale))
             kinds.append("rectangular")
@@ -75,7 +81,7 @@ def evaluate_quantities(
     for a, b, r in pairs:
         correlation[first[a], first[b]] = correlation[first[b], first[a]] = r
     inputs = Inputs(each, correlation, [[first[name] for name in names] for names in simultaneous])
-    return Evaluated(inputs, positions, units, kinds, resolutions, observations)
+    return Evaluated(inputs, positions, units, kinds, resolutions, observations, shares)
 
 
 def unit_of(quantity: Quantity) -> str | None:

@@ -25,6 +25,14 @@ class Scale:
         """0 for None. A share is one of `value`, unless it says otherwise."""
         return sum(self._width(part, value) for part in parts_of(amount or 0.0))
 
+    def unassigned_share(self, amount: float | str | None, value: float) -> tuple[float, str] | None:
+        """A width that is a share and does not say of what: as a fraction, and as written."""
+        for part in parts_of(amount or 0.0):
+            written = f"{part.number:g} {part.unit}"
+            if part.number and part.of is None and part.unit != self.unit and self._is_relative(part, value, written):
+                return self._width(part, value) / abs(value), written
+        return None
+
     def _width(self, part: Part, value: float) -> float:
         if not part.is_share and part.unit in ("", self.unit):
             return part.number

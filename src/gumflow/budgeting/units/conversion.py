@@ -190,7 +190,7 @@ class _Reading:
             if name in term.inputs and unit.base == term.base and bool(unit.offset) == bool(heat.count)
             if not (unit.angle == 1 and not term.angle) and not (term.angle == 1 and unit.counts_cycles)
         )
-        unit = next(alike, plain)
+        unit = next(alike, heat.degrees[0] if heat.count else plain)
         if unit is plain and term.has_factor(1e-6, 1e-3, 1e3, 1e6):
             self.checker.warnings.append(
                 f"It is in {unit.text}, with a power of 1000 as a true factor. If that is meant to convert units, "
@@ -201,7 +201,7 @@ class _Reading:
     def _in_declared(self, term: Term, unit: Unit) -> tuple[Term, Unit]:
         term, doubts = as_level(term, unit.base), self.checker.doubts
         if unit.base != term.base:
-            mend = hint(self.units, term)
+            mend = hint(self.units, term) + " g is the gram; the other is gravity." * unit.text.endswith("V/g")
             raise InputError(f"it comes out in {term.dimension}, which cannot be converted to {unit.text}.{mend}")
         term = self.checker.unconverted(term, unit.factor, unit.pure, unit.angle)
         if term.loose and unit.pure != 1 and not doubts:
@@ -231,16 +231,20 @@ class _Reading:
     def _is_temperature(self, term: Term, unit: Unit) -> bool:
         """For an output in °C or °F: whether it is a temperature, and not a difference."""
         heat = term.heat
-        question = f"is it a temperature or a difference? Give a difference in K, not in {unit.text}."
+        difference, temperature = term.value / unit.factor, (term.value - unit.offset) / unit.factor
+        both = f"It would be {temperature:.6g} or {difference:.6g} {unit.text}."
         if round(heat.readings, 9) == 1 and not heat.count:
-            difference, temperature = term.value / unit.factor, (term.value - unit.offset) / unit.factor
-            self.checker.doubts.append(f"{question} It would be {temperature:.6g} or {difference:.6g} {unit.text}.")
+            question = f"is it a temperature or a difference? Give a difference in K, not in {unit.text}."
+            self.checker.doubts.append(f"{question} {both}")
             return True
         if heat.count or round(heat.kelvins + heat.readings, 9) == 1:
             return True
         is_sure = heat.kelvins or not any(map(self.temperatures.may_be_temperature, term.inputs))
         if not (is_sure and any(self.units[name].offset for name in term.inputs)):
-            raise InputError(f"{question} Or add the temperature that it starts from, as an input such as t0: 0 °C.")
+            raise InputError(
+                f"is it a temperature or a difference? {both} For the first, end the formula with - 273.15. For the "
+                "second, give unit: K; or add the temperature that it starts from, as an input such as t0: 0 °C."
+            )
         return False
 
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from gumflow.budgeting.units import factors, summands
-from gumflow.budgeting.units.reading import Unit, registry, shown
+from gumflow.budgeting.units.reading import Unit, has_reference, read_unit, registry, shown
 from gumflow.budgeting.units.temperatures import AS_FACTOR, SMALL, Heat
 from gumflow.budgeting.units.terms import Term
 from gumflow.errors import InputError, listing
@@ -89,6 +89,11 @@ class Checker:
         return Term(step, value, registry().dimensionless, frozenset().union(*(one.inputs for one in operands)))
 
     def _sum(self, operation: str, a: Term, b: Term) -> Term:
+        if operation == "-" and b.is_number and abs(b.value - 273.15) < 0.5 and _is_in_kelvins(a):
+            # T − 273.15 is the temperature in °C.
+            celsius = read_unit("°C", "")
+            heat = Heat(1, degrees=(celsius,), has_reading=True)
+            return replace(self.moved(a, "+", celsius.offset - b.value), heat=heat, factors=(), gain=1)
         if a.is_in_degrees and b.is_number:
             a, b = self._in_degrees(operation, a, b)
         elif b.is_in_degrees and a.is_number:
@@ -177,6 +182,12 @@ class Checker:
             self._require_differences(operation, a, b)
         if not (a.is_bare or b.is_bare) and (why := a.only_added or b.only_added):
             raise InputError(why)
+        for one, other in ((a, b), (b, a)):
+            if len(one.inputs) == 1 and other.marked and has_reference(*(self.units[name] for name in one.inputs)):
+                self.doubts.append(
+                    f"the level {listing(one.inputs)} is multiplied by a ratio, which may be meant for its power or "
+                    "its amplitude. Add 10*log10 or 20*log10 of the ratio."
+                )
         with np.errstate(all="ignore"):
             sizes = [(one.scale, one.pure, abs(one.value) if one.is_bare else one.gain) for one in (a, b)]
             scale, pure, gain = (np.array(sizes[0], float) * np.array(sizes[1], float) ** power).tolist()
@@ -254,6 +265,10 @@ class Checker:
                 raise InputError(
                     f"{operation!r} is applied to a temperature in °C or °F, which is ambiguous. {AS_FACTOR}"
                 )
+
+
+def _is_in_kelvins(term: Term) -> bool:
+    return term.base == registry().kelvin and not term.heat.degrees and math.isclose(term.scale, 1)
 
 
 def as_number(term: Term) -> Term:

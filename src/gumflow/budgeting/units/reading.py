@@ -13,6 +13,7 @@ from gumflow.errors import InputError, listing
 _EXPONENT = re.compile(r"(?:\^|\*\*)-?[0-9](?:\.[0-9])?(?=$|[ /)·]|\*[^*])|(?<=[^\W\d])⁻?[¹²³⁴](?![^\W_])|(?<=H)2(?=O)")
 _PLAIN = re.compile(r"(?:(?<![^(])1(?=$| ?/)|[^\W\d¹²³⁰⁴-⁹]|[°%‰/()· ]|\*(?!\*))*")
 _LABEL = re.compile(r"label_([a-p]+)")
+_LEVEL = re.compile(r"dB(?:[mµμu]?V|m|W)")
 _TO_LETTERS = str.maketrans("0123456789", "ghijklmnop")
 _TO_DIGITS = str.maketrans("ghijklmnop", "0123456789")
 
@@ -86,9 +87,14 @@ def conversion(source: str, target: str) -> float:
     return one.factor / other.factor
 
 
+def has_reference(unit: Unit) -> bool:
+    """Whether it is a level such as dBm, and not a gain in dB."""
+    return bool(_LEVEL.search(unit.text))
+
+
 def require_one_reference(*units: Unit) -> None:
     """Levels such as dBm are all added as dB, and so are not converted into each other."""
-    levels = {re.sub("[μu]", "µ", text) for unit in units for text in re.findall(r"dB(?:[mµμu]?V|m|W)", unit.text)}
+    levels = {re.sub("[μu]", "µ", text) for unit in units for text in _LEVEL.findall(unit.text)}
     if len(levels) > 1:
         raise InputError(f"{listing(sorted(levels))} have different references. Give all levels in one of them.")
 
@@ -148,7 +154,7 @@ def _angle_factor(name: str, power: float) -> float:
 @functools.cache
 def _label(text: str) -> str:
     """The name under which pint knows a scale as a dimension of its own."""
-    plain = "dB" if re.fullmatch(r"dB(?:\(?[AC]\)?|[mµμu]?V|m|W)", text) else text.replace(" ", "")
+    plain = "dB" if re.fullmatch(r"dB(?:\(?[AC]\)?|[mµμu]?V(?:/m)?|m|W)", text) else text.replace(" ", "")
     if plain != text:
         return _label(plain)
     name = f"label_{text.encode().hex().translate(_TO_LETTERS)}"

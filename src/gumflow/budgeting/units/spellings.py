@@ -49,7 +49,7 @@ _SYMBOLS = {
 }
 LABEL = re.compile(
     r"(?<![^\W\d])(?:HR(?:[A-HK]W?|(?:15|30|45)[NT]W?)|H(?:V|B[WS]?|K)(?: ?[0-9][0-9.,]*(?:/[0-9][0-9.,]*){0,2})?"
-    r"|HL[DG]?|HS|Sh(?:ore)? ?[AD]|IRHD|dB(?:\([AC]\)|[ACmVW]|[mµμu]V)?|pH|RH|[NF]TU|FNU|°? ?B(?:x|rix)|GU"
+    r"|HL[DG]?|HS|Sh(?:ore)? ?[AD]|IRHD|dB(?:\([AC]\)|[ACmVW]|[mµμu]V(?:/m)?)?|pH|RH|[NF]TU|FNU|°? ?B(?:x|rix)|GU"
     r"|digits?|LSB|div|px|ppt|Ra|Rz|dpt|PS|MM|Nm[3³]|m?barg|psig)(?!\w)"
 )
 """Scales that convert to nothing else. pint would take several for a prefix and a unit, such as ppt for picopint."""

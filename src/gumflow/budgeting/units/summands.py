@@ -12,6 +12,7 @@ TURNS = "Cycles and radians differ by 2π, and are not converted. Write 2*pi*f f
 _MISTAKEN = {
     "C": "the coulomb; write °C",
     "F": "the farad; write °F",
+    "dB/m": "a loss per metre; write dB for an antenna factor",
     "barg": "a scale of its own; write bar",
     "psig": "a scale of its own; write psi",
 }
@@ -86,8 +87,6 @@ def hint(units: Mapping[str, Unit], *terms: Term) -> str:
         bases = [term.base for term in terms if term.base.dimensionality]
         like = next((unit.text for unit in used if unit.base in bases), "")
         example = f", such as c: {number.value:g} {like}" if like and not mistaken else ""
-        if like == "K" and number.value == 273.15:
-            return f" For a result in °C, leave it out and give unit: °C. Otherwise, make it an input{example}."
         if like == "K":
             example += f" or c: {number.value:g} °C"
         if number.value == 1 and (bare := [name for term in terms for name in term.inputs if not units[name].text]):

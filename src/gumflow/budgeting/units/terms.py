@@ -80,10 +80,10 @@ class Term:
         return any(self.other_factors(size) is not None for size in sizes)
 
     def other_factors(self, size: float) -> tuple[float, ...] | None:
-        """If some of its factors multiply to `size`, the rest. Such as 57.3 passes for 180/π."""
+        """If some of its factors multiply to `size`, the rest. Three digits pass, as 57.3 for 180/π."""
         if not 0 < size < math.inf or math.isclose(size, 1, rel_tol=0.01):
             return None
-        tolerance = 1e-9 if is_round(size) or is_round(1 / size) else 2e-3
+        tolerance = 1e-9 if is_round(size) or is_round(1 / size) else 5e-3
         for count in range(1, _MOST_FACTORS + 1):
             for some in itertools.combinations(self.factors[-_MOST_FACTORS:], count):
                 if math.isclose(math.prod(some), size, rel_tol=tolerance):

@@ -9,6 +9,7 @@ from scipy.special import ndtr
 from gumflow.arrays import Floats
 from gumflow.budgeting.quantities import Evaluated, evaluate_quantities, unit_of
 from gumflow.budgeting.units.conversion import with_units
+from gumflow.budgeting.units.degrees import doubts_of_degrees
 from gumflow.dataset.dataset import Dataset
 from gumflow.dataset.formula_columns import PI, columns_of
 from gumflow.errors import InputError, listing, suggest
@@ -54,6 +55,8 @@ def _bind(measurand: Measurand, dataset: Dataset) -> tuple[Equation, list[str]]:
     declared = {**columns, **priors}
     evaluated = evaluate_quantities({name: declared[name] for name in dict.fromkeys([*varying, *free, *declared])})
     model, notes = _model(formula, evaluated, columns, priors, measurand.unit or dataset.units.get(measurand.column))
+    if doubts := doubts_of_degrees({_RESULT: formula}, evaluated):
+        raise InputError(doubts[0])
     if unused := priors.keys() - names_in(formula):
         raise InputError(f"it does not use the parameter {listing(map(repr, sorted(unused)))}.")
     if not varying:
