@@ -1,6 +1,6 @@
 import pytest
 
-from gumflow.gum.rounding import statement
+from gumflow.gum.rounding import rounded, statement
 
 
 @pytest.mark.parametrize(
@@ -17,3 +17,10 @@ from gumflow.gum.rounding import statement
 )
 def test_two_digits_of_the_uncertainty_and_the_value_to_match(value, u, text):
     assert statement(value, u) == text
+
+
+def test_tiny_figures_get_an_exponent():
+    assert rounded(1.74e-10) == "1.7e-10"
+    assert statement(-1.5012e-9, 1.74e-10) == "-1.50e-9 ± 1.7e-10"
+    assert statement(2e-13, 3.7e-11) == "0 ± 3.7e-11"
+    assert statement(10.0000002, 1.74e-7) == "10.00000020 ± 0.00000017"

@@ -12,7 +12,7 @@ import pandas as pd
 
 from gumflow.errors import InputError
 from gumflow.files.writing import replacing
-from gumflow.gum.rounding import rounded
+from gumflow.gum.rounding import decimals_of
 from gumflow.plan import Measurand
 
 SUFFIX = ".dfq"
@@ -72,7 +72,7 @@ def _described(at: int, measurand: Measurand, model: str, results: pd.DataFrame)
     known = results.expanded_u[np.isfinite(results.expanded_u) & (results.expanded_u > 0)]
     shared = {
         "K2004": 0,
-        "K2022": len(rounded(known.min()).partition(".")[2]) if len(known) else 4,
+        "K2022": max(decimals_of(known.min()), 0) if len(known) else 4,
         "K2142": results.unit.fillna("").iloc[0] if len(results) else measurand.unit,
         "K2402": f"virtual: gumflow {model}",
     }

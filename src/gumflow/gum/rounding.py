@@ -1,25 +1,32 @@
 """Rounding of results as in GUM 7.2.6: two significant digits of the uncertainty, the value to match."""
 
 import math
+from decimal import Decimal
+
+_TINY = 1e-6
+"""Smaller figures get an exponent, as nobody counts so many zeros right."""
 
 
-def _decimals(u: float) -> int:
-    # From the rounded number, so that 0.0996 becomes 0.10 and not 0.100.
+def decimals_of(u: float) -> int:
+    """Those of its two digits. From the rounded number, so that 0.0996 becomes 0.10 and not 0.100."""
     return 1 - int(f"{u:.1e}".partition("e")[2])
 
 
-def _fixed(number: float, decimals: int) -> str:
-    return f"{round(number, decimals) + 0.0:.{max(decimals, 0)}f}"
+def _written(number: float, decimals: int, is_tiny: bool) -> str:
+    fixed = f"{round(number, decimals) + 0.0:.{max(decimals, 0)}f}"
+    return (f"{Decimal(fixed):e}" if float(fixed) else "0") if is_tiny else fixed
 
 
 def rounded(u: float) -> str:
     """An uncertainty to two significant digits."""
-    return _fixed(u, _decimals(u)) if 0 < u < math.inf else f"{u:g}"
+    return _written(u, decimals_of(u), u < _TINY) if 0 < u < math.inf else f"{u:g}"
 
 
 def statement(value: float, u: float) -> str:
     """Such as "724 ± 26"."""
-    return f"{_fixed(value, _decimals(u)) if 0 < u < math.inf else repr(value)} ± {rounded(u)}"
+    if not 0 < u < math.inf:
+        return f"{value!r} ± {u:g}"
+    return " ± ".join(_written(one, decimals_of(u), abs(value) < _TINY and u < _TINY) for one in (value, u))
 
 
 def rate(share: float) -> str:

@@ -185,7 +185,7 @@ class EquationPosterior(LinearPosterior[EquationBasis]):
         names, numbers = placed.equation.columns, placed.equation.numbers(inputs)
         for row in np.flatnonzero(~self.has_value(inputs)).tolist():
             cells = (
-                f"no {name}" if np.isnan(number) else f"{name} = {number:.6g}"
+                f"a missing {name}" if np.isnan(number) else f"{name} = {number:.6g}"
                 for name, number in zip(names, numbers[row], strict=True)
             )
             fault = "is undefined or not positive" if placed.scale.log else "is undefined"

@@ -26,6 +26,9 @@ def sentences(one: MeasurandSummary) -> Iterator[str]:
         "incomplete": f"The equation is incomplete: {listing(found.lacking, 3) or 'other inputs'} explained more.",
         "wrong": "The equation is wrong for these parts: they depart from it by more than their noise.",
     }[found.standing]
+    if found.standing == "wrong" and (tight := _contradicted(found)):
+        cause = "the units" if found.slip else f"the prior of {listing(tight)}"
+        standing = f"The equation is wrong for these parts as it stands, perhaps only because of {cause}."
     if found.standing == "wrong" and found.lacking:
         standing += f" {listing(found.lacking, 3)} explained more."
     if min(scores["rmse"] for scores in found.scores.values()) > 0.95 * one.metrics["rmse_of_mean"]:
@@ -40,14 +43,18 @@ def sentences(one: MeasurandSummary) -> Iterator[str]:
         caution = " In a wrong equation they need not mean what their names say." * (found.standing == "wrong")
         yield f"Its parameters, ± u: {listing(each, 12)}.{caution}"
     if found.widening > 1.1:
-        yield f"These u are up to {found.widening:.1f} times as wide, as errors are alike within lots or in time."
+        yield f"These u are up to {found.widening:.1f} times as wide, as errors are alike within lots or sequences."
     if DRIFT in found.parameters:
         yield f"The {DRIFT} was added to the formula: it is how far the newest level of the process lies from it."
     yield from _doubts(found)
 
 
+def _contradicted(found: EquationFindings) -> dict[str, Parameter]:
+    return {name: one for name, one in found.parameters.items() if one.data_alone is not None}
+
+
 def _doubts(found: EquationFindings) -> Iterator[str]:
-    contradicted = {name: one for name, one in found.parameters.items() if one.data_alone is not None}
+    contradicted = _contradicted(found)
     for name, one in contradicted.items():
         yield (
             f"The data contradicts the prior of {name}, {statement(one.prior_value, one.prior_u)}: without it, {name} "

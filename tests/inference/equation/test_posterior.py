@@ -87,7 +87,7 @@ def test_a_part_without_a_value_is_inspected(right):
     results = right.measure(parts)
     assert results.decision.tolist() == ["accept", "inspect", "inspect", "inspect"]
     assert results.reason[1].startswith("the formula is undefined for feed = 0.2, radius = 0")
-    assert results.reason[2].startswith("the formula is undefined for no feed")
+    assert results.reason[2].startswith("the formula is undefined for a missing feed")
     assert np.isfinite(results[["value", "u"]]).all(axis=None)
     assert results.u[1:].min() > 3 * results.u[0]
 

@@ -88,7 +88,7 @@ def hint(units: Mapping[str, Unit], *terms: Term) -> str:
         like = next((unit.text for unit in used if unit.base in bases), "")
         example = f", such as c: {number.value:g} {like}" if like and not mistaken else ""
         if like == "K":
-            example += f" or c: {number.value:g} °C"
+            example = f", such as c: {number.value:g} °C for a temperature, or in K for a difference"
         if number.value == 1 and (bare := [name for term in terms for name in term.inputs if not units[name].text]):
             return f" Does {listing(sorted(bare))} lack a unit?"
         return f" A constant with a unit is an input with u: 0{example}.{mistaken}"
