@@ -199,6 +199,6 @@ def _on_suspects(
     where = f"in {file}" if file else f"in the run's {_CONTAINMENT}; --contain FILE writes them out"
     return verdict.Finding(
         level,
-        f"{'Contain' if held else 'Unless that is done, contain'} the {len(suspects):,} parts that were accepted "
+        f"{'Contain' if held else 'If you have not yet, contain'} the {len(suspects):,} parts that were accepted "
         f"{when}, from {suspects.part_id.iloc[0]} to {suspects.part_id.iloc[-1]}. They are listed {where}.{ending}",
     )

@@ -12,6 +12,7 @@ from gumflow.audit.environment import environment, installed_packages
 from gumflow.dataset.scheme import Scheme, choose_scheme
 from gumflow.inference.study import Study
 from gumflow.instrument.instrument import Instrument
+from gumflow.instrument.training_values import TrainingValues
 from gumflow.revision import REVISION
 from gumflow.tasks.context import announcer
 from gumflow.tasks.formulation import Formulation
@@ -29,8 +30,11 @@ class Propagation:
 
     def instrument(self, formulation: Formulation, version: int) -> Instrument:
         plan, channels = formulation.plan, tuple(one.channel for one in self.measurands)
-        schema = formulation.dataset.schema
-        return Instrument(plan.name, version, schema, channels, plan.monitoring, self.dependence, self.revision)
+        data = formulation.dataset
+        seen = TrainingValues.of(data.schema, data.part_ids, data.inputs, data.measurands)
+        return Instrument(
+            plan.name, version, data.schema, channels, plan.monitoring, self.dependence, self.revision, seen
+        )
 
 
 def propagated(formulation: Formulation) -> Propagation:

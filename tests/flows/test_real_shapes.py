@@ -11,6 +11,7 @@ from prefect.logging import disable_run_logger
 
 import gumflow
 from gumflow.audit.store import open_store
+from gumflow.line.model import Loaded
 from gumflow.plan import load_plan
 from gumflow.servers.service import Service
 from gumflow.tasks.formulation import formulate
@@ -55,6 +56,9 @@ def test_the_refinery_is_measured_and_recorded_by_time(shared, run, tmp_path):
     traced = run("trace", pairs["part_id"][150], "--json").json
     assert [one["value"] for one in traced["physical"]] == [lab.iloc[150, 1]]
     assert run("record", "refinery/1", shared / "refinery/laboratory.csv", "--json").json["new"] == 0
+    assert f"would be under {pairs['part_id'][50]}" in run("trace", taken[50].isoformat()).err
+    # It was trained on all these samples, though under their own times.
+    assert Loaded("refinery/1").standing().states[lab.columns[1]].last_read == -1
 
     # Retraining has those values in its source already.
     with disable_run_logger():

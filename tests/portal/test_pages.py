@@ -149,9 +149,19 @@ def test_a_part_that_is_to_be_contained_is_in_doubt_also_after_an_event(trained,
     last_sound, first_suspect = accepted[~accepted.isin(suspects)].iloc[-1], accepted[accepted.isin(suspects)].iloc[0]
     for is_invalid in (True, False):
         assert ("Verdict invalid" in get().text) == is_invalid
+        assert "earlier decisions in doubt" in get().text
         assert "The part conforms" in get("part", id=last_sound).text
         assert "now in doubt" in get("part", id=first_suspect).text
         readings.declare_event(loaded, "new mould")
+
+
+def test_a_virtual_result_after_the_physical_value_is_no_test_of_the_model(trained, portal):
+    made, get, told = simulate(20, first=300), portal(), "came after its physical value"
+    serial = gumflow.load("housing").measure(made.process, record=True).part_id
+    record(Loaded("housing"), serial, made.length)
+    assert told not in get("part", id=serial[0]).text
+    gumflow.load("housing").measure(made.process, record=True)
+    assert told in get("part", id=serial[0]).text
 
 
 def test_other_process_data_do_not_clear_a_part_that_the_gauge_rejected(trained, portal, run):

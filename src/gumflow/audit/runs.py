@@ -15,6 +15,8 @@ from gumflow.errors import CheckFailedError, InputError
 def is_bundle(reference: str) -> bool:
     if reference.lower().endswith(".zip") and not Path(reference).is_file():
         raise InputError(f"There is no bundle {reference}.")
+    if reference.lower().endswith((".yaml", ".yml")) and Path(reference).is_file():
+        raise InputError(f"{reference} is a plan. Give the model's name, which stands in it under `name`.")
     return Path(reference).is_file()
 
 

@@ -54,6 +54,8 @@ def record(
             say(f"  {name}: the process may have jumped. Parts are inspected until more readings confirm or refute it.")
         if state["invalid"]:
             say(f"  {name}: INVALID, so every part is to be inspected. `gumflow monitor` says why.")
+    if found.has_doubts:
+        say("  Earlier decisions are in doubt. `gumflow monitor` lists the accepted parts to contain.")
     return None
 
 

@@ -15,6 +15,7 @@ from gumflow.instrument.inputs import Inputs
 from gumflow.instrument.inspection import REASONS, Cause, audit_sample
 from gumflow.instrument.regression import CHUNK
 from gumflow.instrument.tables import Results, cdf_table, chosen, text
+from gumflow.instrument.training_values import TrainingValues
 from gumflow.instrument.whole_part import Dependence, decide_part, least_p_conform_part, p_conform_part
 from gumflow.plan import Monitoring
 
@@ -31,6 +32,7 @@ class Instrument:
     monitoring: Monitoring = field(default_factory=Monitoring)
     dependence: Dependence | None = None
     revision: int = 1  # of the method that made it
+    trained_on: TrainingValues | None = None  # format 1 stores none
 
     @property
     def label(self) -> str:

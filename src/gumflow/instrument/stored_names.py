@@ -30,6 +30,7 @@ from gumflow.instrument.scale import Scale
 from gumflow.instrument.scatter import Scatter
 from gumflow.instrument.shape import Asymmetric, Symmetric
 from gumflow.instrument.tracker import Tracker
+from gumflow.instrument.training_values import TrainingValues
 from gumflow.instrument.typical import Typical
 from gumflow.instrument.view import View
 from gumflow.instrument.whole_part import Dependence
@@ -49,7 +50,8 @@ class Stored:
 
 
 TABLE = (
-    Stored("Instrument", Instrument, "name version schema gauges:channels monitoring dependence revision"),
+    Stored("Instrument", Instrument, "name version schema gauges:channels monitoring dependence revision trained_on"),
+    Stored("TrainingValues", TrainingValues, "hashes"),
     Stored("Schema", Schema),
     Stored("Measurand", Measurand),
     Stored("Decision", Decision),

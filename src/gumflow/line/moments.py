@@ -1,6 +1,7 @@
 """Find the virtual result that a laboratory value belongs to, where there are times and no part ids."""
 
 import logging
+import re
 from typing import Any
 
 import pandas as pd
@@ -37,6 +38,14 @@ def at_results(pages: Pages, instrument: Instrument, values: pd.DataFrame) -> pd
     found = values.assign(**{"part_id": pd.array(ids, "str"), TAKEN: values.part_id})
     _tell_of_unmatched(pages, instrument, found)
     return found
+
+
+def result_before(pages: Pages, typed: str) -> list[str]:
+    """Where a sample's time was typed, the last id before it on that day, if there is one outside the archives."""
+    if not re.fullmatch(r"[0-9]{4}-[0-9]{2}-[0-9]{2}T[0-9:.]+", typed):
+        return []
+    statement = "SELECT max(part_id) AS part_id FROM results WHERE part_id > ? AND part_id < ? AND measurand <> ''"
+    return [row.part_id for row in pages.run(statement, typed[:11], typed) if row.part_id]
 
 
 def _rows(pages: Pages, name: str, measurand: str, start: str, end: str) -> list[Any]:

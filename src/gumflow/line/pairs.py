@@ -3,12 +3,13 @@
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from functools import cache
-from itertools import groupby, takewhile
+from itertools import groupby, repeat, takewhile
 from typing import NamedTuple
 
 from gumflow.audit import index, payloads, results
 from gumflow.audit.ledger import END, Entry, Pages
 from gumflow.line import states
+from gumflow.line.moments import TAKEN
 
 Key = tuple[str, str]
 """A part id and a measurand."""
@@ -25,6 +26,7 @@ class Pair(NamedTuple):
     model: str | None = None
     entry: int = 0
     row: int = 0
+    taken: str | None = None  # the sample's own time, where `part_id` is that of a result
 
 
 def before_service(pages: Pages, label: str) -> int:
@@ -78,9 +80,10 @@ def by_batch(pages: Pages, matched: list[Pair]) -> Iterator[tuple[results.Batch,
 
 
 def _values_of(pages: Pages, entry: Entry) -> list[Pair]:
-    columns = payloads.last_columns(pages.payload(entry), ("part_id", "measurand", "value"))
-    sampled = entry.facts.get("sampled", False)
-    return [Pair(part, measurand, y, sampled, entry.number) for part, measurand, y in zip(*columns, strict=True)]
+    [columns] = payloads.columns(pages.payload(entry), ("part_id", "measurand", "value", TAKEN))
+    sampled, times = entry.facts.get("sampled", False), columns.pop(TAKEN, repeat(None))
+    rows = zip(*columns.values(), times, strict=False)
+    return [Pair(part, name, float(y), sampled, entry.number, taken=taken) for part, name, y, taken in rows]
 
 
 def _nearest(pages: Pages, kind: str, name: str, values: list[Pair], later: bool = False) -> list[index.Place | None]:

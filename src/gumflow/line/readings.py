@@ -44,6 +44,8 @@ class Recorded:
     decisions: dict[str, int]
     """The final decisions, from the physical values."""
     states: dict[str, dict[str, Any]]
+    has_doubts: bool = False
+    """Whether `monitor` would list parts to contain."""
 
 
 def record_file(model: str, file: Path, part_id: str | None, options: FileOptions, sampled: bool = False) -> Recorded:
@@ -85,6 +87,8 @@ def record(loaded: Loaded, values: pd.DataFrame, sampled: bool = False) -> Recor
     new, corrected = pd.concat(table for table, _ in entered), sum(count for _, count in entered)
     latest, measured = refresh(loaded), loaded.standing().measured
     _refresh_others(loaded, values, dict(zip(ids, places, strict=True)))
+    with loaded.ledger.reading() as pages:
+        has_doubts = bool(containment.listed(pages, instrument.label))
     return Recorded(
         instrument.label,
         len(new) - corrected,
@@ -94,6 +98,7 @@ def record(loaded: Loaded, values: pd.DataFrame, sampled: bool = False) -> Recor
         [part for part, place in zip(ids, places, strict=True) if place is None],
         {name: int((new.decision == name).sum()) for name in DECISIONS},
         {name: state.summary(measured) for name, state in latest.items()},
+        has_doubts,
     )
 
 
@@ -203,7 +208,12 @@ def _next_states(pages: Pages, instrument: Instrument) -> states.Advance | None:
     recorded = pairs.values_between(pages, name, through, head)
     found = pairs.paired(pages, name, [*earlier.values(), *recorded], head)
     own = [pair for pair in found if pair.model == label and max(pair.recorded, pair.entry) > through]
-    for batch, some in pairs.by_batch(pages, own):
+    seen: list[str] = []
+    for batch, given in pairs.by_batch(pages, own):
+        is_seen = _were_trained_on(instrument, batch, given)
+        seen += [pair.taken or pair.part_id for pair in compress(given, is_seen)]
+        if not (some := [pair for pair, skip in zip(given, is_seen, strict=True) if not skip]):
+            continue
         inputs = Inputs.of(batch.parts.inputs, instrument.schema, batch.parts.times)
         for pair, result in zip(some, batch.results.take([pair.row for pair in some]).itertuples(), strict=True):
             state, part = fresh[pair.measurand], pair.row // batch.each
@@ -211,6 +221,13 @@ def _next_states(pages: Pages, instrument: Instrument) -> states.Advance | None:
             new[pair.measurand].append(
                 Reading.of(state.channel, state.drift, result, one, position, pair.value, pair.sampled)
             )
+    if seen:
+        logging.getLogger("gumflow").warning(
+            "%s was trained on %s of the values, so these neither correct nor judge it: %s.",
+            label,
+            f"{len(seen):,}",
+            listing(dict.fromkeys(seen), 3),
+        )
     for entry in pages.entries(states.EVENT, label, after=through):
         for measurand, state in fresh.items() if entry.number <= head else ():
             groups = {None: ALL} | {group.selector: at for at, group in enumerate(state.drift.groups)}
@@ -227,6 +244,18 @@ def _next_states(pages: Pages, instrument: Instrument) -> states.Advance | None:
             listing(dropped, 4),
         )
     return states.advanced(pages, instrument, new, unmatched[-_MOST_WAITING:], head)
+
+
+def _were_trained_on(instrument: Instrument, batch: results.Batch, some: list[pairs.Pair]) -> list[bool]:
+    """A sample is in the training data under its own time, or under that of its result if it was recorded before."""
+    if (known := instrument.trained_on) is None:
+        return [False] * len(some)
+    inputs = batch.parts.inputs.iloc[[pair.row // batch.each for pair in some]]
+    values = [(pair.measurand, pair.value) for pair in some]
+    names = {tuple(pair.part_id for pair in some), tuple(pair.taken or pair.part_id for pair in some)}
+    return [
+        any(own) for own in zip(*(known.include(instrument.schema, ids, inputs, values) for ids in names), strict=True)
+    ]
 
 
 def recorded_parts(pages: Pages, name: str, named: bool, after: int = 0) -> tuple[pd.DataFrame, pd.DataFrame]:

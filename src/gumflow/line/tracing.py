@@ -24,6 +24,7 @@ from gumflow.instrument.whole_part import least_p_conform_part
 from gumflow.line import states
 from gumflow.line.containment import is_to_contain
 from gumflow.line.model import Loaded
+from gumflow.line.moments import result_before
 
 _AGREEMENT = 1e-6
 """Relative to u. Another machine's arithmetic differs in the last digits."""
@@ -119,7 +120,8 @@ def trace_part(part_id: str, only: list[int] | None = None, ledger: Ledger | Non
     with (ledger or existing_ledger()).reading() as pages:
         numbers = only or index.entries_of(pages, part_id)
         if not numbers:
-            raise InputError(f"The ledger holds no measurement of part {part_id!r}.")
+            hint = "".join(f" A sample of that time would be under {one}." for one in result_before(pages, part_id))
+            raise InputError(f"The ledger holds no measurement of part {part_id!r}.{hint}")
         for number in numbers:
             if problems := chain.entry_problems(pages, number):
                 raise CheckFailedError(f"The part cannot be traced: {problems[0]}.")

@@ -67,8 +67,8 @@ def _alarms(state: State) -> Iterator[Finding]:
     if promise.alarm.is_raised:
         yield Finding(
             "invalid",
-            f"too many bad parts are accepted: {promise.escapes:,} of {promise.accepted:,} audited ones, where it "
-            f"stated {promise.expected:.2g}. {until}",
+            f"too many bad parts are accepted: {promise.escapes:,} of {promise.accepted:,} audited ones, where "
+            f"its stated risk expects {promise.expected:.2g}. {until}",
         )
     for group, tests in state.tests.items():
         if tests.missing.is_raised and (group == ALL or not state.tests[ALL].missing.is_raised):

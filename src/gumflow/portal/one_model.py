@@ -21,7 +21,7 @@ from gumflow.instrument.calibration import Calibration
 from gumflow.instrument.channel import Channel
 from gumflow.instrument.drift import Group
 from gumflow.instrument.instrument import Instrument
-from gumflow.line import containment, recent, states
+from gumflow.line import recent, states
 from gumflow.line.model import Loaded
 from gumflow.monitoring import verdict
 from gumflow.monitoring.feedback import State, fresh_states
@@ -52,7 +52,7 @@ class View:
     groups: tuple[Group, ...] = ()
     reasons: list[str] = field(default_factory=list)  # of the last verdict
     findings: list[str] = field(default_factory=list)  # on the physical values that came after it
-    has_doubts: bool = False  # about accepted parts
+    is_verdict_older: bool = False  # than the last physical values or event
     history: list[Entry] = field(default_factory=list)  # promotions and events, newest first
     period: tuple[str, str] | None = None
     earlier: Place | None = None
@@ -78,7 +78,6 @@ def model_view(store: Store, pages: Pages, status: Status, choice: Choice, load:
     with status.noting():
         if view.instrument and view.channel:
             _show_feedback(pages, view, view.instrument, view.channel)
-            view.has_doubts = bool(containment.listed(pages, view.instrument.label))
     return view
 
 
@@ -169,6 +168,7 @@ def _show_feedback(pages: Pages, view: View, instrument: Instrument, channel: Ch
     if (entry := backwards.newest(pages, states.KIND, label)) is None:
         return
     if last is None or entry.time > last.time:
+        view.is_verdict_older = True
         measured = results.measured_after(backwards.newest(pages, results.KIND, label))
         own = [one for one in states.states_in(pages, instrument, entry).values() if isinstance(one, State)]
         view.findings = [finding.words for state in own for finding in verdict.on_readings(state, measured)]

@@ -17,6 +17,7 @@ from gumflow.gum.rounding import rounded, statement
 from gumflow.instrument.channel import Channel
 from gumflow.instrument.instrument import Instrument
 from gumflow.line.model import Loaded
+from gumflow.line.moments import result_before
 from gumflow.line.tracing import History, moves, trace_part
 from gumflow.portal import words
 from gumflow.reports.summary import percent
@@ -105,7 +106,8 @@ def spellings_of(pages: Pages, typed: str) -> list[str]:
     bare = typed.strip()
     time = bare.replace(" ", "T")
     spellings = dict.fromkeys((typed, bare, bare.upper(), bare.lower(), bare.lstrip("0"), time, f"{time}:00"))
-    return [one for one in spellings if one and "\0" not in one and index.last_rows_of(pages, one, 1)]
+    known = [one for one in spellings if one and "\0" not in one and index.last_rows_of(pages, one, 1)]
+    return known or result_before(pages, time)
 
 
 def statement_of(ledger: Ledger, pages: Pages, part_id: str, load: Callable[[str], Loaded]) -> Statement:
@@ -190,6 +192,11 @@ def _about_results(section: Section, is_reused: bool) -> Iterator[str]:
     if not (section.instrument or section.problems):
         yield "No champion can be loaded, so the limits and the other measurands are not known."
     for row in section.rows:
+        if row.physical and section.latest and row.physical["entry"] < section.latest["entry"]:
+            yield (
+                f"The virtual result of {row.measurand} came after its physical value, and may have been corrected "
+                "by it. So their agreement is no test of the model."
+            )
         if row.has_other_limits:
             yield f"The physical value of {row.measurand} was judged under other limits or rules than those below."
 

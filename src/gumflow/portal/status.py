@@ -15,7 +15,7 @@ from gumflow.audit.outcomes import Outcome
 from gumflow.audit.recording import OUTCOME
 from gumflow.audit.store import Store, explained
 from gumflow.errors import CheckFailedError, GumflowError
-from gumflow.line import recent, states
+from gumflow.line import containment, recent, states
 from gumflow.monitoring.sequential import Promise
 
 _VERSIONS, _PROMOTIONS = 10, 20
@@ -43,6 +43,7 @@ class Status:
     run_id: str | None = None  # the champion's
     verdict: Outcome | None = None
     is_invalid: bool = False  # by the feedback as it is now, which `monitor` may not have seen
+    has_doubts: bool = False  # about accepted parts
     promises: dict[str, Promise] = field(default_factory=dict)  # by measurand
     last_reading: str | None = None
     retrained: Outcome | None = None
@@ -112,6 +113,7 @@ def _of_champion(store: Store, pages: Pages, status: Status, run_id: str) -> Non
         outline = states.outline(state)
         status.is_invalid = any(is_raised for is_raised, _ in outline.values())
         status.promises = {name: promise for name, (_, promise) in outline.items() if promise.accepted}
+    status.has_doubts = bool(containment.listed(pages, label))
     if (seal := backwards.newest(pages, "seal", run_id)) is None:
         raise CheckFailedError(f"The ledger has no seal of {label}.")
     status.verdict = outcomes.last_verdict(store, pages, label, seal)
