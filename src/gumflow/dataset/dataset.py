@@ -9,11 +9,12 @@ import pandas as pd
 
 from gumflow.dataset.accounts import Account
 from gumflow.dataset.alignment import reach
+from gumflow.dataset.differences import in_yaml
 from gumflow.dataset.features import TraceFeatures
 from gumflow.dataset.formula_columns import keeping_formula_columns
 from gumflow.dataset.ids import labels_of
 from gumflow.dataset.joining import Joined
-from gumflow.dataset.misleading import Suspicion, false_zeros
+from gumflow.dataset.misleading import Suspicion, false_zeros, held_values
 from gumflow.dataset.pipeline import assemble, derive
 from gumflow.dataset.problems import Problems
 from gumflow.dataset.roles import Roles, assign_roles, is_measured, kind_of
@@ -29,7 +30,7 @@ from gumflow.files.cells.labels import categories
 from gumflow.files.cells.numbers import split_numbers
 from gumflow.files.cells.units import same_unit
 from gumflow.files.fingerprint import content_hash
-from gumflow.files.names import fold
+from gumflow.files.names import find_name, fold
 from gumflow.files.table import Exclusion, locate
 from gumflow.plan import Plan
 
@@ -97,7 +98,7 @@ def load_dataset(plan: Plan) -> Dataset:
         _dataset(plan, table.frame, traces, schema, features, joined.problems),
         sources=table.records,
         exclusions=table.exclusions + [Exclusion("column", name, 1, why) for name, why in (left_out | unused).items()],
-        notes=table.notes + _warnings(roles, measurands),
+        notes=table.notes + _warnings(roles, measurands, is_grouped=bool(plan.data.group or groups)),
         limits={name: table.limits[name] for name in names if name in table.limits},
         suspects=roles.suspects,
         origins=joined.origins,
@@ -209,7 +210,7 @@ def _kept(dialects: list[Dialect], joined: Joined, columns: list[str]) -> list[D
     return kept
 
 
-def _warnings(roles: Roles, measurands: dict[str, np.ndarray]) -> list[str]:
+def _warnings(roles: Roles, measurands: dict[str, np.ndarray], is_grouped: bool) -> list[str]:
     notes = [
         f"Column {name!r} is left out: {suspicion.reason}. To use it, list it under data.keep."
         if suspicion.certain
@@ -222,4 +223,16 @@ def _warnings(roles: Roles, measurands: dict[str, np.ndarray]) -> list[str]:
                 f"{name!r} is exactly 0 for {zeros:,} parts, far from its other values. If that means "
                 "'not measured', list 0 for this column under data.missing."
             )
+        if not is_grouped and (count := held_values(values)):
+            notes.append(
+                f"{name!r} changes only {count - 1:,} times in {np.isfinite(values).sum():,} rows. If a value is "
+                "repeated until the next sample, those are no measured parts, and the uncertainty would be "
+                "understated. Keep each value only in its own row, or name their lot as data.group."
+            )
+        notes += [
+            f"{other!r} has values only where {name!r} has none. If it is the same, set "
+            f"`rename: {{{in_yaml(other)}: {in_yaml(name)}}}` on its source."
+            for other, why in roles.left_out.items()
+            if why == "empty among the measured parts" and find_name(name, [other.partition("(")[0].partition("[")[0]])
+        ]
     return notes

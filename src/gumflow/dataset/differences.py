@@ -41,10 +41,13 @@ _COUNTER = words("n|no|nr|num|number|i|idx|index|seq|sequence|sample|run|test|at
 _ABOUT_THE_READING = words(
     "operator|appraiser|inspector|user|pr(?:ü|ue)fer|bediener|gauge|gage|dev|deviation|abweichung|time|zeit|seconds"
 )
-_VERDICT = (
-    r"(?i)n?\.?[io]\.?[ko]\.?|ng|pass(?:ed)?|fail(?:ed)?|good|bad|gut|schlecht|in|out|accept(?:ed)?|reject(?:ed)?"
+VERDICT = r"(?i)n?\.?[io]\.?[ko]\.?|ng|pass(?:ed)?|fail(?:ed)?|good|bad|gut|schlecht|in|out|accept(?:ed)?|reject(?:ed)?"
+_VOID = (
+    r"(?i)cancell?ed|void(?:ed)?|invalid(?:ated)?|aborted|superseded|deleted|storniert|ungültig|abgebrochen|annul[ée]e?"
+    r"|anulad[oa]|annullat[oa]"
 )
-_MOST_ROWS = 200_000
+_PRESS = re.compile(r"(?i)presse?[ _]?(?:id|no|nr)\.?")
+_MOST_ROWS, _FEWEST_GROUPS = 200_000, 5
 
 
 def refuse_to_merge(
@@ -56,7 +59,9 @@ def refuse_to_merge(
     long: Long | None = None,
 ) -> None:
     """Raise if a column tells the rows of a group apart. `key` are the columns that the rows of a group share."""
+    _refuse_void(table, groups, values)
     if (name := next(separators(table.frame, groups, values, {*key, *skip}), None)) is None:
+        _refuse_other_machines(table, groups, values, key)
         refuse_mixed_files(table, groups, values)
         _refuse_other_nominals(table, groups, values, long)
         return
@@ -83,6 +88,44 @@ def refuse_to_merge(
             * (not is_quantity(name, cells, values))
         )
     )
+
+
+def void_marks(frame: pd.DataFrame) -> Iterator[tuple[str, list[str]]]:
+    """Each column that marks some of the rows as withdrawn, with those marks."""
+    for name, cells in frame.items():
+        if cells.dtype == "str" and len(levels := cells.dropna().drop_duplicates()) < 20:
+            marks = levels[levels.str.fullmatch(_VOID)].tolist()
+            if marks and not cells.isin(marks).all():
+                yield str(name), marks
+
+
+def _refuse_void(table: Table, groups: np.ndarray, values: pd.Series) -> None:
+    is_read = np.isfinite(split_numbers(values)[0]) & (groups >= 0)
+    is_again = is_read & (np.bincount(groups + 1, is_read)[groups + 1] > 1)
+    for name, marks in void_marks(table.frame) if is_again.any() else ():
+        if len(rows := np.flatnonzero(is_again & table.frame[name].isin(marks))):
+            raise InputError(
+                f"{table.where(rows)}: by {name!r}, these values of {values.name!r} are withdrawn. They are not "
+                f"averaged. Set `where: {{{in_yaml(name)}: {{none_of: [{', '.join(marks)}]}}}}` on the source."
+            )
+
+
+def _refuse_other_machines(table: Table, groups: np.ndarray, values: pd.Series, key: list[str]) -> None:
+    """Two measuring machines agree on which parts are large. Two that each count their own cycles do not."""
+    for name in (name for name in table.frame if name not in key and (MACHINE.search(name) or _PRESS.fullmatch(name))):
+        rows = pd.DataFrame({"machine": table.frame[name], "value": split_numbers(values)[0]})[groups >= 0].dropna()
+        parts = rows.groupby(pd.Series(groups))
+        rows = rows[parts.machine.transform("nunique") > 1]
+        if name == values.name or not 1 < rows.machine.nunique() <= len(rows) / _FEWEST_GROUPS:
+            continue
+        if 2 * rows.value.groupby(pd.Series(groups)).var().mean() > rows.value.var():
+            raise InputError(
+                f"{table.where(rows.index[groups[rows.index] == groups[rows.index[0]]])}: these are no repeated "
+                f"readings of {values.name!r}, as they differ in {name!r} and have little in common. They are not "
+                f"averaged. Keep one with `where` on each source; or give every source the column {name!r}, with "
+                f"`rename` or `in_name`, and set `part_id: [{', '.join([name, *key])}]` under data. If their mean is "
+                "what you want, set `reduce: mean` on the source."
+            )
 
 
 def _refuse_other_nominals(table: Table, groups: np.ndarray, values: pd.Series, long: Long | None) -> None:
@@ -214,7 +257,7 @@ def _separates(name: str, cells: pd.Series, groups: np.ndarray, numbers: np.ndar
         return True
     if counts_readings(name, cells, groups) or (_ABOUT_THE_READING.search(name) and not _is_telling(name)):
         return False
-    if not is_number and cells.dropna().str.fullmatch(_VERDICT).all():
+    if not is_number and cells.dropna().str.fullmatch(VERDICT).all():
         return False
     # Numbers are names only if most groups have most of them. Others were measured along with the values.
     if is_number and pairs < (0.5 if is_label else 0.9) * count * (groups.max() + 1):

@@ -1,5 +1,6 @@
-"""Refuse a measurand whose rows are of several kinds, although each is a sample of its own: places, or units."""
+"""Refuse a measurand whose rows are of several kinds, although each is a sample of its own: places, units or blocks."""
 
+import re
 from collections.abc import Sequence
 
 import numpy as np
@@ -8,7 +9,7 @@ import pandas as pd
 from gumflow.dataset.differences import in_yaml
 from gumflow.dataset.variables import entries
 from gumflow.errors import InputError, listing
-from gumflow.files.cells.labels import categories
+from gumflow.files.cells.labels import categories, identifiers_of
 from gumflow.files.cells.numbers import split_numbers
 from gumflow.files.cells.units import is_surely_unit
 from gumflow.files.layout.titles import UNIT, is_titled
@@ -62,3 +63,15 @@ def refuse_mixed_units(table: Table, measurands: Sequence[str]) -> None:
                     f"{listing(map(repr, sizes.dropna().index))}. Values are never converted. Export all in one "
                     f"unit, or keep one with `where: {{{name}: {in_yaml(sizes.idxmax())}}}` on the source."
                 )
+
+
+def refuse_other_block(table: Table, written: str, part_id: str, measurands: Sequence[str]) -> None:
+    """Blocks that stand side by side repeat their titles, which are numbered. Each has its own ids."""
+    stem = re.fullmatch(r"(.+) \(\d+\)", written)
+    for measurand in measurands if stem and part_id in table.frame else ():
+        own = f"{stem[1] if stem else ''} {measurand.rpartition(' ')[2]}"
+        if own != written and own in table.frame and not identifiers_of(table.frame[own]).equals(table.frame[part_id]):
+            raise InputError(
+                f"{table.name} has blocks side by side, and {measurand!r} belongs to {own!r}, not to {written!r}. Put "
+                "the blocks below each other, or list the file once for each, with its own `part_id` and `rename`."
+            )

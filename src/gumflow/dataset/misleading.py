@@ -77,3 +77,10 @@ def false_zeros(values: np.ndarray) -> int:
         return 0
     low, middle, high = np.quantile(np.abs(rest), [0.05, 0.5, 0.95])
     return zeros if low > high - low and middle > 0 and len(np.unique(rest)) > 2 else 0
+
+
+def held_values(values: np.ndarray) -> int:
+    """How many values there are, if each stands in many rows one after the other, as a historian holds the last one."""
+    filled = values[np.isfinite(values)]
+    starts = np.flatnonzero(np.diff(filled, prepend=np.nan) != 0)
+    return len(starts) if len(np.unique(filled)) >= 5 and np.median(np.diff(starts)) >= 5 else 0

@@ -9,7 +9,7 @@ from gumflow.dataset.accounts import rows_behind, standing_for, without
 from gumflow.dataset.differences import SHIFT, counts_readings, refuse_to_merge
 from gumflow.dataset.ids import key_of, labels_of, named_by
 from gumflow.dataset.joining import repeated
-from gumflow.dataset.kinds import refuse_mixed_places
+from gumflow.dataset.kinds import refuse_mixed_places, refuse_other_block
 from gumflow.dataset.readings import doubts_about_mean
 from gumflow.dataset.rules import Extract, Keys
 from gumflow.dataset.timeline import are_days, row_order, with_moment
@@ -28,6 +28,7 @@ def one_row_per_part(extract: Extract, keys: Keys) -> Extract:
         return extract
     held = list(match_names(keys.measurands, table.frame.columns).values())
     table.require_certain(held)
+    refuse_other_block(table, str(extract.own_id or part_id), key[0], held)
     if keys.by_time:  # Again, as each of several sources may have one place.
         refuse_mixed_places(table, Shape(where=extract.shape.where), held)
     if extract.duplicates:

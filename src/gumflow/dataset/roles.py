@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from gumflow.dataset.joining import Joined
+from gumflow.dataset.leaks import leaks
 from gumflow.dataset.misleading import Suspicion, suspect_category, suspect_number
 from gumflow.dataset.schema import Input
 from gumflow.dataset.sharing import position_columns
@@ -63,6 +64,9 @@ def assign_roles(joined: Joined, data: Data, measurands: Mapping[str, np.ndarray
                 doubtful.append(candidate)
                 continue
         roles.inputs.append(candidate)
+    unasked = [one.name for one in roles.inputs if one.name not in chosen]
+    for name, suspicion in leaks(table.frame[unasked], measurands):
+        roles.suspects.setdefault(name, suspicion)
     if not roles.inputs and data.traces is None:
         # A lone input that tracks the measurand, or was stepped through in a trial, is the point of the data.
         for candidate in doubtful:

@@ -1,9 +1,10 @@
-"""Propose `where` for tables that meet by time: the samples of one place, and the values that a historian trusts."""
+"""Propose `where`: the samples of one place, and the values that a laboratory or a historian stands by."""
 
 from collections.abc import Sequence
 from itertools import pairwise
 
-from gumflow.dataset.differences import words
+from gumflow.dataset.differences import void_marks, words
+from gumflow.dataset.filtering import filtered
 from gumflow.dataset.kinds import mixed_places
 from gumflow.drafting.links import is_label
 from gumflow.drafting.reducing import Findings
@@ -37,6 +38,12 @@ def keep_one_place(labs: Sequence[Sketch], targets: Sequence[str], found: Findin
                 f"{lab.table.name} has samples of several {name!r}: {listing(map(repr, places))}. The plan keeps "
                 f"{place!r}, which has the most. Under `where`, name the one that you mean, or all that are alike."
             )
+
+
+def drop_void_rows(lab: Sketch) -> None:
+    for name, marks in list(void_marks(lab.frame)):
+        lab.set("where", {name: {"none_of": marks}} | lab.source.where, "withdrawn results do not count")
+        lab.table = filtered(lab.table, lab.source)
 
 
 def _title(lab: Sketch) -> str:

@@ -14,7 +14,7 @@ from gumflow.dataset.sources import can_identify
 from gumflow.dataset.timeline import are_days, clock_of
 from gumflow.drafting.sketch import Sketch
 from gumflow.files.cells.labels import identifiers_of
-from gumflow.files.cells.numbers import is_numeric
+from gumflow.files.cells.numbers import is_numeric, split_numbers
 from gumflow.files.cells.times import is_time
 from gumflow.files.layout.titles import NOMINAL, is_id_title, is_titled
 from gumflow.files.names import find_name, fold, match_names
@@ -62,6 +62,13 @@ def _shared_ids(one: Sketch, name: str, other: Sketch, match: str) -> int:
     if not is_key or 2 * count <= min(len(ours), len(theirs)) or are_row_numbers(one, name, other, match):
         return 0
     return count
+
+
+def may_count_own_rows(one: Sketch, other: Sketch, name: str) -> bool:
+    """Nothing tells whether the shorter table is of the first parts, or of any."""
+    columns = [cells for sketch in (one, other) if (cells := sketch.column(name)) is not None]
+    is_count = [np.array_equal(split_numbers(cells)[0], np.arange(len(cells)) + 1) for cells in columns]
+    return is_count == [True, True] and len(one.frame) != len(other.frame) and bool(_ROW_NUMBER.fullmatch(name))
 
 
 def are_row_numbers(one: Sketch, name: str, other: Sketch, match: str) -> bool:

@@ -1,5 +1,6 @@
 """Find how the sources fit together: by a part id, by lot, or by time."""
 
+import shlex
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
@@ -16,6 +17,7 @@ from gumflow.drafting.links import (
     false_ids,
     is_named_as_id,
     linking_columns,
+    may_count_own_rows,
     paired_id,
     positions_in,
     repeated_id,
@@ -78,7 +80,12 @@ def find_shapes(sketches: list[Sketch], targets: Sequence[str], ignored: Sequenc
     elif part_id is not None:
         found.part_id = _whole_id(sketches, lab, part_id, targets)
     if len(found.part_id) == 1:
-        _refuse_restarting_ids(lab, others, found.part_id[0])
+        _refuse_restarting_ids(lab, others, part_id := found.part_id[0])
+        if not given and any(may_count_own_rows(lab, other, part_id) for other in others):
+            found.questions.append(
+                f"The tables are joined on {part_id!r}, which numbers the rows of each from 1. Run init again with "
+                f"--ignore {shlex.quote(part_id)} if the same number is not the same part."
+            )
     if len(found.part_id) > 1:
         found.reason = f"each {found.part_id[1]} of a {found.part_id[0]} is a part of its own"
     for sketch in (sketch for sketch in sketches if not sketch.source.window):

@@ -7,6 +7,7 @@ import pandas as pd
 from gumflow.dataset.stacking import alike
 from gumflow.drafting.dittos import fill_down
 from gumflow.drafting.file_names import read_file_names
+from gumflow.drafting.filters import drop_void_rows
 from gumflow.drafting.lines_above import name_the_columns, read_lines_above
 from gumflow.drafting.links import linking_columns
 from gumflow.drafting.long_tables import make_long
@@ -14,6 +15,7 @@ from gumflow.drafting.members import sketches_in
 from gumflow.drafting.sketch import Sketch
 from gumflow.drafting.split_ids import split_ids
 from gumflow.drafting.time_columns import unite_times
+from gumflow.files.cells.numbers import is_numeric
 from gumflow.files.names import match_names
 from gumflow.files.reader import sheets_of
 from gumflow.files.table import Request
@@ -42,6 +44,7 @@ def sketches_of(sources: Sequence[Source], request: Request, targets: Sequence[s
             make_long(sketch, [name for name in targets if not match_names([name], plain)])
     measured = [sketch for sketch in everything if match_names(targets, sketch.names)]
     for lab in measured:
+        drop_void_rows(lab)
         questions += split_ids(lab, [sketch for sketch in everything if sketch not in measured], targets)
     kept = [book[0] for book in books if len(book) == 1]
     kept += measured[:1] if not any(sketch in kept for sketch in measured) else []
@@ -74,7 +77,7 @@ def _belongs(sheet: Sketch, kept: Sequence[Sketch], targets: Sequence[str]) -> b
         if (held and held == set(match_names(targets, other.names))) or alike(sheet.table, other.table)
     ]
     if twins:
-        return all(alike(sheet.table, other.table) and not _repeats(sheet, other) for other in twins)
+        return all(_continues(sheet, other) for other in twins)
     # Process data beside a sheet that has few columns of its own may meet it by time.
     by_time = [other for other in kept if sheet.date and other.date and len(sheet.frame) != len(other.frame)]
     return any(linking_columns(sheet, other, targets, by_values=True) for other in kept) or bool(
@@ -82,10 +85,12 @@ def _belongs(sheet: Sketch, kept: Sequence[Sketch], targets: Sequence[str]) -> b
     )
 
 
-def _repeats(sheet: Sketch, other: Sketch) -> bool:
-    """Whether it is a copy, as a cleaned or sorted one is."""
-    ours, theirs = (
-        pd.util.hash_pandas_object(table.frame[list(other.table.frame)].astype("str"), index=False)
-        for table in (sheet.table.spelled_as(other.table.frame), other.table)
-    )
-    return bool(ours.isin(theirs).mean() > 0.2)
+def _continues(sheet: Sketch, other: Sketch) -> bool:
+    """Whether it has the same columns, but for added remarks, and is no copy, as a cleaned or sorted one is."""
+    frames = sheet.table.spelled_as(other.table.frame).frame, other.table.frame
+    shared = [name for name in frames[0] if name in frames[1]]
+    added = [cells for frame in frames for name, cells in frame.items() if name not in shared]
+    if len(shared) < min(frame.shape[1] for frame in frames) or any(one.count() and is_numeric(one) for one in added):
+        return False
+    ours, theirs = (pd.util.hash_pandas_object(frame[shared].astype("str"), index=False) for frame in frames)
+    return bool(ours.isin(theirs).mean() <= 0.2)
