@@ -51,7 +51,7 @@ class Stored:
 
 TABLE = (
     Stored("Instrument", Instrument, "name version schema gauges:channels monitoring dependence revision trained_on"),
-    Stored("TrainingValues", TrainingValues, "hashes"),
+    Stored("TrainingValues", TrainingValues, "hashes values"),
     Stored("Schema", Schema),
     Stored("Measurand", Measurand),
     Stored("Decision", Decision),

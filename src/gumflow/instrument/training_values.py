@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 import pandas as pd
@@ -14,36 +14,52 @@ from gumflow.arrays import Floats, Indices
 from gumflow.dataset.schema import Schema
 
 
+class _Marks(NamedTuple):
+    """What a part and its value are known by."""
+
+    part: str
+    inputs: str
+    value: str
+
+
 @dataclass(frozen=True)
 class TrainingValues:
-    """Each is known by its part's id and inputs, and by itself, as an id may come again."""
+    """A later export may round otherwise, and an id may come again. So each is known in several ways.
+
+    Beside its id, its inputs alone or its value alone will do, where no other training part has the same.
+    """
 
     hashes: Indices
+    values: Floats
 
     @classmethod
     def of(cls, schema: Schema, ids: Sequence[str], inputs: pd.DataFrame, measurands: Mapping[str, Floats]) -> Self:
-        hashes = set[int]()
+        found: dict[int, float] = {}
         for name, values in measurands.items():
-            rows = np.flatnonzero(np.isfinite(values))
-            parts = list(_parts(schema, [ids[row] for row in rows.tolist()], inputs.iloc[rows]))
-            # Without ids, parts that are alike in training will be made again, and a coarse gauge repeats itself.
-            counts = Counter(parts)
-            hashes |= {_hash(part, name, y) for part, y in zip(parts, values[rows], strict=True) if counts[part] == 1}
-        return cls(np.array(sorted(hashes), np.int64))
+            rows = np.flatnonzero(np.isfinite(values)).tolist()
+            marks = list(_marks(schema, [ids[row] for row in rows], inputs.iloc[rows], values[rows]))
+            same_inputs, same_value = Counter(one.inputs for one in marks), Counter(one.value for one in marks)
+            for one, value in zip(marks, values[rows].tolist(), strict=True):
+                is_rare, is_named = same_inputs[one.inputs] == 1 or schema.by_time, schema.part_id is not None
+                holds = (is_named or is_rare, is_named and is_rare, is_named and same_value[one.value] == 1)
+                found |= {key: value for key, is_held in zip(_hashes(name, one), holds, strict=True) if is_held}
+        return cls(np.array(list(found), np.int64), np.array(list(found.values())))
 
     def include(
-        self, schema: Schema, ids: Sequence[str], inputs: pd.DataFrame, values: Sequence[tuple[str, float]]
+        self, schema: Schema, measurand: str, ids: Sequence[str], inputs: pd.DataFrame, values: Floats, within: float
     ) -> list[bool]:
-        """For parts, each with a measurand and its value."""
-        parts = _parts(schema, ids, inputs)
-        return [_hash(part, *value) in self._known for part, value in zip(parts, values, strict=True)]
+        """A part's value that is not `within` so much of the one in training is news."""
+        return [
+            any(abs(self._known.get(key, np.nan) - value) <= within for key in _hashes(measurand, one))
+            for one, value in zip(_marks(schema, ids, inputs, values), values.tolist(), strict=True)
+        ]
 
     @cached_property
-    def _known(self) -> frozenset[int]:
-        return frozenset(self.hashes.tolist())
+    def _known(self) -> dict[int, float]:
+        return dict(zip(self.hashes.tolist(), self.values.tolist(), strict=True))
 
 
-def _parts(schema: Schema, ids: Sequence[str], inputs: pd.DataFrame) -> Iterator[str]:
+def _marks(schema: Schema, ids: Sequence[str], inputs: pd.DataFrame, values: Floats) -> Iterator[_Marks]:
     """Lags depend on a file's other rows. By time, a sample's window of inputs is not that of its result."""
     lags = {lag.name for lag in schema.lags}
     columns = [
@@ -51,9 +67,10 @@ def _parts(schema: Schema, ids: Sequence[str], inputs: pd.DataFrame) -> Iterator
         for one in schema.inputs
         if one.name not in lags and not schema.by_time
     ]
-    return map(repr, zip(map(str, ids) if schema.part_id else [""] * len(ids), *columns, strict=True))
+    for part, value, *cells in zip(ids, values, *columns, strict=True):
+        yield _Marks(part.lstrip("0") if schema.part_id else "", repr(cells), f"{value:.7g}")
 
 
-def _hash(part: str, measurand: str, value: float) -> int:
-    digest = hashlib.sha256(f"{part} {measurand!r} {value:.10g}".encode()).digest()
-    return int.from_bytes(digest[:8], "big", signed=True)
+def _hashes(measurand: str, marks: _Marks) -> Iterator[int]:
+    for way in (marks, marks._replace(value=""), marks._replace(inputs="")):
+        yield int.from_bytes(hashlib.sha256(repr((measurand, *way)).encode()).digest()[:8], "big", signed=True)

@@ -4,6 +4,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
+import numpy as np
+
+from gumflow.audit import payloads, results
+from gumflow.dataset.extension import TIME
 from gumflow.dataset.parts import read_parts
 from gumflow.errors import InputError
 from gumflow.files import qdas_results
@@ -76,6 +80,7 @@ def measure_files(
     if as_qdas:
         qdas_results.check_ids(parts.ids, output)
     origin = repr([(str(path.resolve()), path.stat().st_mtime_ns) for path in files])
+    last = _last_time(loaded)
     entered = loaded.measure_and_record(Delivery.of(parts, origin=origin), via)
     table = entered.frame()
     try:
@@ -108,6 +113,7 @@ def measure_files(
         notes.append(
             f"Measured before by {instrument.label}, and not counted again: {entered.repeated:,} of the parts."
         )
+    notes += _on_order(parts.times, np.nan if entered.repeated else last)
     unfamiliar = int((~table.in_domain.to_numpy().reshape(-1, each)).any(axis=1).sum())
     whole = table.iloc[::each]
     risks = 1 - whole.p_conform_part[whole.part_decision == "accept"]
@@ -127,3 +133,27 @@ def measure_files(
         float(risks.mean()) if len(risks) else None,
         entered.repeated,
     )
+
+
+def _last_time(loaded: Loaded) -> float:
+    """When the parts that this version measured last were made, if that is known."""
+    if loaded.instrument.schema.time is None:
+        return np.nan
+    with loaded.ledger.reading() as pages:
+        entry = pages.last(results.KIND, loaded.instrument.label, archived=False)
+        if entry is None or "measured" in entry.facts:
+            return np.nan
+        times = payloads.columns(pages.payload(entry), [TIME], [])[0].get(TIME, [])
+    return float(np.fmin.reduce(np.array(times, float), initial=np.nan))
+
+
+def _on_order(times: np.ndarray | None, last: float) -> list[str]:
+    """Feedback takes the parts in the order of measuring, and so would follow the past."""
+    known = np.empty(0) if times is None else times[np.isfinite(times)]
+    harm = "Feedback takes the last parts measured as the newest, so physical values of these would mislead it."
+    back, on = int(np.sum(np.diff(known) < 0)), int(np.sum(np.diff(known) > 0))
+    if back > max(4 * on, 2):
+        return [f"Warning: the parts stand newest first. {harm} Sort later files oldest first."]
+    if len(known) and known.max() < last:
+        return [f"Warning: these parts were made before those that were measured last. {harm}"]
+    return []

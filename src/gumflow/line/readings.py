@@ -2,6 +2,7 @@
 
 import logging
 from collections import defaultdict
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cache, partial
 from itertools import compress
@@ -19,7 +20,7 @@ from gumflow.errors import GumflowError, InputError, listing, suggest
 from gumflow.gum.conformity import DECISIONS
 from gumflow.instrument.inputs import Inputs
 from gumflow.instrument.instrument import Instrument
-from gumflow.line import containment, pairs, states
+from gumflow.line import containment, flattering, pairs, states
 from gumflow.line.model import Loaded
 from gumflow.line.moments import at_results
 from gumflow.monitoring.feedback import State, fresh_states
@@ -208,26 +209,13 @@ def _next_states(pages: Pages, instrument: Instrument) -> states.Advance | None:
     recorded = pairs.values_between(pages, name, through, head)
     found = pairs.paired(pages, name, [*earlier.values(), *recorded], head)
     own = [pair for pair in found if pair.model == label and max(pair.recorded, pair.entry) > through]
-    seen: list[str] = []
-    for batch, given in pairs.by_batch(pages, own):
-        is_seen = _were_trained_on(instrument, batch, given)
-        seen += [pair.taken or pair.part_id for pair in compress(given, is_seen)]
-        if not (some := [pair for pair, skip in zip(given, is_seen, strict=True) if not skip]):
-            continue
-        inputs = Inputs.of(batch.parts.inputs, instrument.schema, batch.parts.times)
-        for pair, result in zip(some, batch.results.take([pair.row for pair in some]).itertuples(), strict=True):
-            state, part = fresh[pair.measurand], pair.row // batch.each
-            one, position = inputs[part : part + 1], batch.entry.facts["first"] + part
-            new[pair.measurand].append(
-                Reading.of(state.channel, state.drift, result, one, position, pair.value, pair.sampled)
-            )
-    if seen:
-        logging.getLogger("gumflow").warning(
-            "%s was trained on %s of the values, so these neither correct nor judge it: %s.",
-            label,
-            f"{len(seen):,}",
-            listing(dict.fromkeys(seen), 3),
-        )
+    read = defaultdict[str, list[flattering.Recorded]](list)
+    for batch, some in pairs.by_batch(pages, own):
+        for measurand, state in fresh.items():
+            read[measurand] += _readings(instrument, state, batch, [one for one in some if one.measurand == measurand])
+    for measurand, given in read.items():
+        if telling := flattering.telling(label, fresh[measurand].channel, given):
+            new[measurand] += telling
     for entry in pages.entries(states.EVENT, label, after=through):
         for measurand, state in fresh.items() if entry.number <= head else ():
             groups = {None: ALL} | {group.selector: at for at, group in enumerate(state.drift.groups)}
@@ -246,16 +234,17 @@ def _next_states(pages: Pages, instrument: Instrument) -> states.Advance | None:
     return states.advanced(pages, instrument, new, unmatched[-_MOST_WAITING:], head)
 
 
-def _were_trained_on(instrument: Instrument, batch: results.Batch, some: list[pairs.Pair]) -> list[bool]:
-    """A sample is in the training data under its own time, or under that of its result if it was recorded before."""
-    if (known := instrument.trained_on) is None:
-        return [False] * len(some)
-    inputs = batch.parts.inputs.iloc[[pair.row // batch.each for pair in some]]
-    values = [(pair.measurand, pair.value) for pair in some]
-    names = {tuple(pair.part_id for pair in some), tuple(pair.taken or pair.part_id for pair in some)}
-    return [
-        any(own) for own in zip(*(known.include(instrument.schema, ids, inputs, values) for ids in names), strict=True)
-    ]
+def _readings(
+    instrument: Instrument, state: State, batch: results.Batch, some: list[pairs.Pair]
+) -> Iterator[flattering.Recorded]:
+    inputs = Inputs.of(batch.parts.inputs, instrument.schema, batch.parts.times)
+    served = batch.results.take([pair.row for pair in some]).itertuples()
+    seen = flattering.were_trained_on(instrument, state.channel, batch, some)
+    for pair, result, is_seen in zip(some, served, seen, strict=True):
+        part = pair.row // batch.each
+        one, position = inputs[part : part + 1], batch.entry.facts["first"] + part
+        reading = Reading.of(state.channel, state.drift, result, one, position, pair.value, pair.sampled)
+        yield flattering.Recorded(reading, result.value, is_seen)
 
 
 def recorded_parts(pages: Pages, name: str, named: bool, after: int = 0) -> tuple[pd.DataFrame, pd.DataFrame]:
