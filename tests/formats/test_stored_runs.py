@@ -23,6 +23,7 @@ import pytest
 import threadpoolctl
 
 import gumflow
+from gumflow.audit.environment import environment
 
 FIXTURES = Path(__file__).parent
 OLDEST, NEWEST, SECOND = "1/runs-3.11", "1/runs-3.13", "2/runs-3.11"
@@ -136,9 +137,12 @@ def test_a_model_of_traces_is_served(folder, made, spawn):
 )
 def test_a_model_is_reproduced(folder, made, name, run, prefect_server):
     """Format 1 records BLAS kernels, but no processor. On another one, the release itself is only equivalent."""
+    then = json.loads((files_of(folder, name) / "environment.json").read_text(encoding="utf-8"))
     found = run("reproduce", name, "--json").json
     assert found["verdict"] in ("identical", "equivalent"), found
-    assert ("a possible cause" in found["reasons"][-1]) == (found["verdict"] == "equivalent" and made != SECOND)
+    now = environment()
+    may_round_otherwise = any(then.get(key) != now[key] for key in ("processor", "simd", "blas_kernels"))
+    assert ("a possible cause" in found["reasons"][-1]) == (found["verdict"] == "equivalent" and may_round_otherwise)
 
 
 @pytest.mark.parametrize("made", [OLDEST])
