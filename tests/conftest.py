@@ -6,10 +6,12 @@ import shutil
 import subprocess
 import sys
 import tempfile
+import time
 from dataclasses import dataclass
 from html.parser import HTMLParser
 from pathlib import Path
 
+import httpx
 import numpy as np
 import pandas as pd
 import pytest
@@ -368,3 +370,21 @@ def plan_of(tmp_path):
         return load_plan(tmp_path / "plan.yaml")
 
     return plan_of
+
+
+@pytest.fixture
+def api_of():
+    """A client for a Prefect server. That answers 503 while its database is busy, and expects to be asked again."""
+
+    class Patient(httpx.HTTPTransport):
+        def handle_request(self, request):
+            deadline = time.monotonic() + 30
+            while (answer := super().handle_request(request)).status_code == 503 and time.monotonic() < deadline:
+                answer.close()
+                time.sleep(0.2)
+            return answer
+
+    with contextlib.ExitStack() as clients:
+        yield lambda server: clients.enter_context(
+            httpx.Client(base_url=f"{server}/api", transport=Patient(), trust_env=False, timeout=60)
+        )

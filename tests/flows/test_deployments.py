@@ -1,7 +1,6 @@
 import asyncio
 from datetime import UTC, datetime, timedelta
 
-import httpx
 import pytest
 from prefect.runner import Runner
 
@@ -9,12 +8,12 @@ from gumflow.flows.deployments import deployments_of, take_over
 
 
 @pytest.fixture
-def api(prefect_server):
-    with httpx.Client(base_url=f"{prefect_server}/api", trust_env=False, timeout=60) as api:
-        yield api
-        for found in api.post("/deployments/filter").json():
-            api.delete(f"/automations/owned-by/prefect.deployment.{found['id']}")
-            api.delete(f"/deployments/{found['id']}")
+def api(prefect_server, api_of):
+    api = api_of(prefect_server)
+    yield api
+    for found in api.post("/deployments/filter").json():
+        api.delete(f"/automations/owned-by/prefect.deployment.{found['id']}")
+        api.delete(f"/deployments/{found['id']}")
 
 
 @pytest.fixture

@@ -175,11 +175,11 @@ def until(find, seconds=240):
 
 
 @pytest.mark.slow
-def test_up_runs_schedules_triggers_and_flows_from_the_ui(trained, start, spawn, run, page_of):
+def test_up_runs_schedules_triggers_and_flows_from_the_ui(trained, start, spawn, run, page_of, api_of):
     schedule = {"cron": "* * * * *", "monitor": None, "timezone": "Europe/Berlin"}
     trained.plan.write_text(yaml.safe_dump(yaml.safe_load(trained.plan.read_text()) | {"schedule": schedule}))
     process, (mlflow, prefect) = start("up", trained.plan, "--prefect-port", 0, "--mlflow-port", 0)
-    api = httpx.Client(base_url=f"{prefect}/api", trust_env=False, timeout=60)
+    api = api_of(prefect)
 
     def logged(kind, trigger):
         return open_store().runs(
