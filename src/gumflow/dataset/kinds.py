@@ -68,8 +68,10 @@ def refuse_mixed_units(table: Table, measurands: Sequence[str]) -> None:
 def refuse_other_block(table: Table, written: str, part_id: str, measurands: Sequence[str]) -> None:
     """Blocks that stand side by side repeat their titles, which are numbered. Each has its own ids."""
     stem = re.fullmatch(r"(.+) \(\d+\)", written)
-    for measurand in measurands if stem and part_id in table.frame else ():
-        own = f"{stem[1] if stem else ''} {measurand.rpartition(' ')[2]}"
+    if stem is None or part_id not in table.frame:
+        return
+    for measurand in measurands:
+        own = f"{stem[1]} {measurand.rpartition(' ')[2]}"
         if own != written and own in table.frame and not identifiers_of(table.frame[own]).equals(table.frame[part_id]):
             raise InputError(
                 f"{table.name} has blocks side by side, and {measurand!r} belongs to {own!r}, not to {written!r}. Put "

@@ -80,7 +80,7 @@ def measure_files(
     if as_qdas:
         qdas_results.check_ids(parts.ids, output)
     origin = repr([(str(path.resolve()), path.stat().st_mtime_ns) for path in files])
-    last = _last_time(loaded)
+    last = _start_of_last_batch(loaded)
     entered = loaded.measure_and_record(Delivery.of(parts, origin=origin), via)
     table = entered.frame()
     try:
@@ -135,8 +135,8 @@ def measure_files(
     )
 
 
-def _last_time(loaded: Loaded) -> float:
-    """When the parts that this version measured last were made, if that is known."""
+def _start_of_last_batch(loaded: Loaded) -> float:
+    """When the oldest part of the last batch of this version was made, if that is known."""
     if loaded.instrument.schema.time is None:
         return np.nan
     with loaded.ledger.reading() as pages:

@@ -211,8 +211,10 @@ def _next_states(pages: Pages, instrument: Instrument) -> states.Advance | None:
     own = [pair for pair in found if pair.model == label and max(pair.recorded, pair.entry) > through]
     read = defaultdict[str, list[flattering.Recorded]](list)
     for batch, some in pairs.by_batch(pages, own):
+        inputs = Inputs.of(batch.parts.inputs, instrument.schema, batch.parts.times)
         for measurand, state in fresh.items():
-            read[measurand] += _readings(instrument, state, batch, [one for one in some if one.measurand == measurand])
+            of_it = [one for one in some if one.measurand == measurand]
+            read[measurand] += _readings(instrument, state, batch, inputs, of_it)
     for measurand, given in read.items():
         if telling := flattering.telling(label, fresh[measurand].channel, given):
             new[measurand] += telling
@@ -235,9 +237,8 @@ def _next_states(pages: Pages, instrument: Instrument) -> states.Advance | None:
 
 
 def _readings(
-    instrument: Instrument, state: State, batch: results.Batch, some: list[pairs.Pair]
+    instrument: Instrument, state: State, batch: results.Batch, inputs: Inputs, some: list[pairs.Pair]
 ) -> Iterator[flattering.Recorded]:
-    inputs = Inputs.of(batch.parts.inputs, instrument.schema, batch.parts.times)
     served = batch.results.take([pair.row for pair in some]).itertuples()
     seen = flattering.were_trained_on(instrument, state.channel, batch, some)
     for pair, result, is_seen in zip(some, served, seen, strict=True):
